@@ -1,0 +1,1 @@
+"""Pure functions over traced arrays. No names, files, frames or terminal."""

@@ -1,0 +1,1 @@
+"""Names and Python control flow around the traced core."""
