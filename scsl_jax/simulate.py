@@ -1,0 +1,245 @@
+"""Semi-synthetic cohorts whose true edges are known.
+
+Both generators are those of Leiner, Manzo, Ramdas and Tansey (2025). They start from your data or
+from a stand-in for a tumour cohort, and work under ``jax.jit`` and ``jax.vmap``.
+"""
+
+import math
+from functools import partial
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import logsumexp, ndtri
+from jax.typing import ArrayLike
+
+__all__ = ["Cohort", "real_confounding", "synthetic_confounding"]
+
+_ROWS, _FEATURES, _OUTCOMES = 4000, 10, 5
+_ROWS_AT_ONCE = 64
+
+
+class Cohort(NamedTuple):
+    """A data set and its truth.
+
+    Attributes:
+        X: The early variables, n × p.
+        Y: The outcomes, n × m.
+        edges: Bool, p × m: true where X_j → Y_k.
+    """
+
+    X: Array
+    Y: Array
+    edges: Array
+
+
+def synthetic_confounding(
+    key: Array,
+    X: ArrayLike | None = None,
+    *,
+    rows: int | None = None,
+    features: int | None = None,
+    outcomes: int = _OUTCOMES,
+    parents: int = 2,
+    density: float = 0.2,
+    continuous: bool = False,
+    intercept: float | None = None,
+) -> Cohort:
+    """Draw outcomes one after another, each from X and from earlier outcomes.
+
+    With every non-zero coefficient drawn from N(2, 1),
+
+        η_k = Σ_j β_jk · X_j + Σ_{l<k} γ_lk · Y_l
+
+    A binary outcome is Y_k ~ Bernoulli(sigmoid(intercept + η_k)). A continuous one is
+    η_k + N(0, 1), standardised before the next is drawn; otherwise variances would grow
+    exponentially with k.
+
+    Args:
+        key: A JAX random key.
+        X: Your n × p matrix, used as it is. By default, rare and correlated 0/1 mutations.
+        rows: Rows of the stand-in for X; 4,000 by default.
+        features: Columns of the stand-in for X; 10 by default.
+        outcomes: Columns of Y.
+        parents: How many columns of X cause each outcome.
+        density: The chance that an earlier outcome causes a later one: the paper's p.
+        continuous: Draw Gaussian outcomes in place of binary ones.
+        intercept: For binary outcomes. By default −mean(η_k), which keeps them from
+            saturating. The paper's data sets have −6, which makes them rare.
+
+    Example:
+        >>> X, Y, edges = synthetic_confounding(key, rows=22_352, features=47, outcomes=23)
+    """
+    key_x, key_beta, key_links, key_gamma, key_noise = jax.random.split(key, 5)
+    X = _features(key_x, X, rows, features)
+    _check_count("outcomes", outcomes)
+    if isinstance(density, Real) and not 0 <= density <= 1:
+        raise ValueError(f"density is a probability: it must be from 0 to 1, not {density!r}.")
+    if continuous and intercept is not None:
+        raise ValueError("intercept has no effect on continuous outcomes: leave it out.")
+    edges, from_x = _direct_effects(key_beta, X, outcomes, parents)
+    links = jnp.triu(jax.random.uniform(key_links, (outcomes, outcomes)) < density, 1)
+    Y = _draw_in_order(key_noise, from_x, _coefficients(key_gamma, links), intercept, continuous)
+    return Cohort(X, Y, edges)
+
+
+def real_confounding(
+    key: Array,
+    X: ArrayLike | None = None,
+    Y: ArrayLike | None = None,
+    *,
+    rows: int | None = None,
+    features: int | None = None,
+    outcomes: int | None = None,
+    parents: int = 2,
+    continuous: bool = False,
+) -> Cohort:
+    """Give each row of X a real row of Y, so that the outcomes keep their dependence.
+
+    With η_k = Σ_j β_jk · X_j and every non-zero β drawn from N(2, 1), a row y of Y is drawn, with
+    replacement, in proportion to its likelihood:
+
+        binary       Π_k f_k^y_k · (1 − f_k)^(1 − y_k),  where f_k = sigmoid(η_k)
+        continuous   Π_k exp(−(y_k − η_k)² / 2),  on standardised columns of Y
+
+    An absent edge is then separated by the set of all other outcomes, and in general by no other.
+    Time grows as the rows of X times the rows of Y; memory only as their sum.
+
+    Args:
+        key: A JAX random key.
+        X: Your n × p matrix, used as it is. By default, rare and correlated 0/1 mutations.
+        Y: The rows to draw from, any number of them. By default, n rows of correlated outcomes.
+        rows: Rows of the stand-in for X; 4,000 by default.
+        features: Columns of the stand-in for X; 10 by default.
+        outcomes: Columns of the stand-in for Y; 5 by default.
+        parents: How many columns of X cause each outcome.
+        continuous: Use the Gaussian likelihood. Otherwise Y must hold only 0 and 1.
+    """
+    key_x, key_y, key_beta, key_draw = jax.random.split(key, 4)
+    X = _features(key_x, X, rows, features)
+    if Y is None:
+        outcomes = _OUTCOMES if outcomes is None else outcomes
+        _check_count("outcomes", outcomes)
+        Y = _correlated_normals(key_y, len(X), outcomes)
+        if not continuous:
+            Y = _threshold(Y, jnp.linspace(0.35, 0.05, outcomes))
+    else:
+        if outcomes is not None:
+            raise ValueError("outcomes sizes the stand-in for Y: leave it out, or slice your Y.")
+        Y = _matrix("Y", Y)
+        if not continuous and _is_known_false(((Y == 0) | (Y == 1)).all()):
+            raise ValueError("Y must hold only 0 and 1: recode it, or pass continuous=True.")
+    edges, from_x = _direct_effects(key_beta, X, Y.shape[1], parents)
+    return Cohort(X, Y[_draw_rows(key_draw, from_x, Y, continuous)], edges)
+
+
+@partial(jax.jit, static_argnames="continuous")
+def _draw_in_order(
+    key: Array, from_x: Array, gamma: Array, intercept: float | None, continuous: bool
+) -> Array:
+    noise = (jax.random.normal if continuous else jax.random.logistic)(key, from_x.T.shape)
+
+    def draw(k: Array, columns: Array) -> Array:
+        eta = from_x[:, k] + gamma[:, k] @ columns
+        if continuous:
+            return columns.at[k].set(_standardise(eta + noise[k]))
+        shift = -eta.mean() if intercept is None else intercept
+        return columns.at[k].set((noise[k] < eta + shift).astype(columns.dtype))
+
+    return jax.lax.fori_loop(0, len(gamma), draw, jnp.zeros_like(noise)).T
+
+
+@partial(jax.jit, static_argnames="continuous")
+def _draw_rows(key: Array, from_x: Array, pool: Array, continuous: bool) -> Array:
+    """For each row η of ``from_x``, the index of a row y of ``pool``."""
+    # Up to a factor free of y, both likelihoods are exp(y·η + base(y)).
+    pool = _standardise(pool) if continuous else pool
+    base = -(pool**2).sum(1) / 2 if continuous else jnp.zeros(len(pool))
+    # Drawing a block and then a row of it takes 2√n random numbers where one draw takes n.
+    side = math.isqrt(len(pool) - 1) + 1
+    padding = side * side - len(pool)
+    pool = jnp.pad(pool, ((0, padding), (0, 0))).reshape(side, side, -1)
+    base = jnp.pad(base, (0, padding), constant_values=-jnp.inf).reshape(side, side)
+
+    def draw(row: tuple[Array, Array]) -> Array:
+        (key_block, key_row), eta = row
+        log_weights = pool @ eta + base
+        block = jax.random.categorical(key_block, logsumexp(log_weights, axis=1))
+        return block * side + jax.random.categorical(key_row, log_weights[block])
+
+    keys = jax.random.split(key, (len(from_x), 2))
+    return jax.lax.map(draw, (keys, from_x), batch_size=_ROWS_AT_ONCE)
+
+
+def _direct_effects(key: Array, X: Array, outcomes: int, parents: int) -> tuple[Array, Array]:
+    """The true edges, and X·β."""
+    features = X.shape[1]
+    if not isinstance(parents, Integral) or not 0 <= parents <= features:
+        raise ValueError(
+            f"parents must be a whole number from 0 to the {features} columns of X, "
+            f"not {parents!r}."
+        )
+    key_edges, key_beta = jax.random.split(key)
+    first = jnp.broadcast_to(jnp.arange(features)[:, None] < parents, (features, outcomes))
+    edges = jax.random.permutation(key_edges, first, axis=0, independent=True)
+    return edges, X @ _coefficients(key_beta, edges)
+
+
+def _coefficients(key: Array, present: Array) -> Array:
+    return jnp.where(present, 2 + jax.random.normal(key, present.shape), 0)
+
+
+def _features(key: Array, X: ArrayLike | None, rows: int | None, features: int | None) -> Array:
+    """The caller's X, or a stand-in whose rates fall off as those of cancer genes do."""
+    if X is not None:
+        if rows is not None or features is not None:
+            raise ValueError(
+                "rows and features size the stand-in for X: leave them out, or slice your X."
+            )
+        return _matrix("X", X)
+    rows = _ROWS if rows is None else rows
+    features = _FEATURES if features is None else features
+    _check_count("rows", rows)
+    _check_count("features", features)
+    rates = jnp.maximum(0.35 * jnp.arange(1.0, features + 1) ** -0.6, 0.02)
+    return _threshold(_correlated_normals(key, rows, features), rates)
+
+
+def _correlated_normals(key: Array, rows: int, columns: int) -> Array:
+    """Standard normal columns with correlation 1/4, from one factor such as tumour burden."""
+    normals = jax.random.normal(key, (rows, columns + 1))
+    return 0.25**0.5 * normals[:, :1] + 0.75**0.5 * normals[:, 1:]
+
+
+def _threshold(normals: Array, rates: Array) -> Array:
+    return (normals < ndtri(rates)[None]).astype(normals.dtype)
+
+
+def _standardise(values: Array) -> Array:
+    spread = values.std(0, keepdims=True)
+    return (values - values.mean(0, keepdims=True)) / jnp.where(spread > 0, spread, 1)
+
+
+def _matrix(name: str, values: ArrayLike) -> Array:
+    try:
+        matrix = jnp.asarray(values if isinstance(values, Array) else np.asarray(values, float))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold only numbers: recode its other columns.") from error
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise ValueError(f"{name} must have rows and columns, but its shape is {matrix.shape}.")
+    if _is_known_false(jnp.isfinite(matrix).all()):
+        raise ValueError(f"{name} has missing or infinite cells: drop or fill those rows.")
+    return matrix.astype(float)
+
+
+def _is_known_false(condition: Array) -> bool:
+    """Values cannot be checked while they are being traced."""
+    return not isinstance(condition, jax.core.Tracer) and not condition
+
+
+def _check_count(name: str, value: int) -> None:
+    if not isinstance(value, Integral) or value < 1:
+        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
