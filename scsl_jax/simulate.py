@@ -73,7 +73,7 @@ def synthetic_confounding(
     Example:
         >>> X, Y, edges = synthetic_confounding(key, rows=22_352, features=47, outcomes=23)
     """
-    key_x, key_beta, key_links, key_gamma, key_noise = jax.random.split(key, 5)
+    key_x, key_beta, key_y = jax.random.split(key, 3)
     X = _features(key_x, X, rows, features)
     _check_count("outcomes", outcomes)
     if isinstance(density, Real) and not 0 <= density <= 1:
@@ -81,9 +81,7 @@ def synthetic_confounding(
     if continuous and intercept is not None:
         raise ValueError("intercept has no effect on continuous outcomes: leave it out.")
     edges, from_x = _direct_effects(key_beta, X, outcomes, parents)
-    links = jnp.triu(jax.random.uniform(key_links, (outcomes, outcomes)) < density, 1)
-    Y = _draw_in_order(key_noise, from_x, _coefficients(key_gamma, links), intercept, continuous)
-    return Cohort(X, Y, edges)
+    return Cohort(X, _draw_in_order(key_y, from_x, density, intercept, continuous), edges)
 
 
 def real_confounding(
@@ -123,9 +121,7 @@ def real_confounding(
     if Y is None:
         outcomes = _OUTCOMES if outcomes is None else outcomes
         _check_count("outcomes", outcomes)
-        Y = _correlated_normals(key_y, len(X), outcomes)
-        if not continuous:
-            Y = _threshold(Y, jnp.linspace(0.35, 0.05, outcomes))
+        Y = _stand_in(key_y, len(X), np.linspace(0.35, 0.05, outcomes), continuous)
     else:
         if outcomes is not None:
             raise ValueError("outcomes sizes the stand-in for Y: leave it out, or slice your Y.")
@@ -138,9 +134,12 @@ def real_confounding(
 
 @partial(jax.jit, static_argnames="continuous")
 def _draw_in_order(
-    key: Array, from_x: Array, gamma: Array, intercept: float | None, continuous: bool
+    key: Array, from_x: Array, density: float, intercept: float | None, continuous: bool
 ) -> Array:
-    noise = (jax.random.normal if continuous else jax.random.logistic)(key, from_x.T.shape)
+    key_links, key_gamma, key_noise = jax.random.split(key, 3)
+    m = from_x.shape[1]
+    gamma = _coefficients(key_gamma, jnp.triu(jax.random.uniform(key_links, (m, m)) < density, 1))
+    noise = (jax.random.normal if continuous else jax.random.logistic)(key_noise, from_x.T.shape)
 
     def draw(k: Array, columns: Array) -> Array:
         eta = from_x[:, k] + gamma[:, k] @ columns
@@ -149,7 +148,7 @@ def _draw_in_order(
         shift = -eta.mean() if intercept is None else intercept
         return columns.at[k].set((noise[k] < eta + shift).astype(columns.dtype))
 
-    return jax.lax.fori_loop(0, len(gamma), draw, jnp.zeros_like(noise)).T
+    return jax.lax.fori_loop(0, m, draw, jnp.zeros_like(noise)).T
 
 
 @partial(jax.jit, static_argnames="continuous")
@@ -174,6 +173,7 @@ def _draw_rows(key: Array, from_x: Array, pool: Array, continuous: bool) -> Arra
     return jax.lax.map(draw, (keys, from_x), batch_size=_ROWS_AT_ONCE)
 
 
+@partial(jax.jit, static_argnames=("outcomes", "parents"))
 def _direct_effects(key: Array, X: Array, outcomes: int, parents: int) -> tuple[Array, Array]:
     """The true edges, and X·β."""
     features = X.shape[1]
@@ -204,18 +204,16 @@ def _features(key: Array, X: ArrayLike | None, rows: int | None, features: int |
     features = _FEATURES if features is None else features
     _check_count("rows", rows)
     _check_count("features", features)
-    rates = jnp.maximum(0.35 * jnp.arange(1.0, features + 1) ** -0.6, 0.02)
-    return _threshold(_correlated_normals(key, rows, features), rates)
+    rates = np.maximum(0.35 * np.arange(1, features + 1) ** -0.6, 0.02)
+    return _stand_in(key, rows, rates, continuous=False)
 
 
-def _correlated_normals(key: Array, rows: int, columns: int) -> Array:
-    """Standard normal columns with correlation 1/4, from one factor such as tumour burden."""
-    normals = jax.random.normal(key, (rows, columns + 1))
-    return 0.25**0.5 * normals[:, :1] + 0.75**0.5 * normals[:, 1:]
-
-
-def _threshold(normals: Array, rates: Array) -> Array:
-    return (normals < ndtri(rates)[None]).astype(normals.dtype)
+@partial(jax.jit, static_argnames=("rows", "continuous"))
+def _stand_in(key: Array, rows: int, rates: Array, continuous: bool) -> Array:
+    """Normal columns that share a factor, such as tumour burden; or those cut to 0/1 at rates."""
+    draws = jax.random.normal(key, (rows, len(rates) + 1))
+    normals = 0.25**0.5 * draws[:, :1] + 0.75**0.5 * draws[:, 1:]
+    return normals if continuous else (normals < ndtri(rates)[None]).astype(normals.dtype)
 
 
 def _standardise(values: Array) -> Array:
