@@ -1,0 +1,10 @@
+"""Causal discovery with a p-value for every edge from early variables to later outcomes."""
+
+from scsl_jax._core.config import Config
+from scsl_jax._core.status import Status
+from scsl_jax._host.result import Result
+from scsl_jax._host.run import run_scsl
+from scsl_jax._host.stratified import run_stratified
+from scsl_jax._host.tiered import run_tiered
+
+__all__ = ["Config", "Result", "Status", "run_scsl", "run_stratified", "run_tiered"]

@@ -1,0 +1,151 @@
+"""From a user's tables to the arrays that the core takes, with every check on the way."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from scsl_jax._core.config import Config
+from scsl_jax._core.data import Inputs, rows_needed
+from scsl_jax._host.columns import Column, encode
+from scsl_jax._host.messages import quoted
+from scsl_jax._host.missing import check_gaps, gap_indicators, usable_rows
+from scsl_jax._host.tables import Table, align, as_table, is_traced
+
+
+class Block(NamedTuple):
+    """A table as numbers: (n, k) values, and None or (n, k) rows eligible for own pairs."""
+
+    columns: tuple[Column, ...]
+    values: Any
+    eligible: np.ndarray | None = None
+
+
+class Layout(NamedTuple):
+    """What the columns of an analysis are. Hashable, so that it can be a pytree's static part."""
+
+    x: tuple[Column, ...]
+    covariates: tuple[Column, ...]
+    y: tuple[Column, ...]
+
+
+class Dataset(NamedTuple):
+    """Validated input. Indicators of gaps follow the user's covariates, and have no names."""
+
+    inputs: Inputs
+    layout: Layout
+
+    @property
+    def width(self) -> int:
+        """How many columns a regression may have."""
+        return sum(part.shape[1] for part in self.inputs[:3])
+
+
+def read_dataset(X: Any, Y: Any, covariates: Any, cfg: Config) -> Dataset:
+    """Read and check the tables of one analysis."""
+    tables = align(main_tables(X, Y, covariates))
+    blocks = read_blocks(tables)
+    dataset = assemble([blocks["X"]], blocks["Y"], blocks.get("covariates"), cfg)
+    require_enough_rows(dataset, cfg)
+    return dataset
+
+
+def main_tables(X: Any, Y: Any, covariates: Any) -> dict[str, Table]:
+    """The usual three arguments, by name."""
+    tables = {"X": as_table(X, "X", "X"), "Y": as_table(Y, "Y", "Y")}
+    return tables | covariate_table(covariates)
+
+
+def covariate_table(covariates: Any) -> dict[str, Table]:
+    """The covariates by name, or nothing if there are none."""
+    table = None if covariates is None else as_table(covariates, "covariates", "Z")
+    return {"covariates": table} if table and table.names else {}
+
+
+def read_blocks(tables: Mapping[str, Table]) -> dict[str, Block]:
+    """Turn aligned tables into numbers."""
+    owners: dict[str, str] = {}
+    for argument, table in tables.items():
+        if 0 in table.cells.shape:
+            raise ValueError(f"{argument} is empty: its shape is {table.cells.shape}.")
+        if shared := [name for name in table.names if name in owners]:
+            raise ValueError(
+                f"{owners[shared[0]]} and {argument} share columns: {quoted(shared)}. "
+                "Keep each on one side only, or rename it."
+            )
+        owners |= dict.fromkeys(table.names, argument)
+
+    blocks = {argument: _read_block(table, argument) for argument, table in tables.items()}
+    names = Counter(column.name for block in blocks.values() for column in block.columns)
+    if clashes := [name for name, count in names.items() if count > 1]:
+        raise ValueError(f"{quoted(clashes)} names both a column and a level. Rename the column.")
+    return blocks
+
+
+def assemble(
+    causes: Sequence[Block], y: Block, covariates: Block | None, cfg: Config, where: str = ""
+) -> Dataset:
+    """Join blocks into one analysis, and apply ``cfg.missing``. ``where`` opens its messages."""
+    x = _join(causes)
+    z = covariates or Block((), np.empty((len(y.values), 0)))
+    everything = _join([x, z, y])
+    if not is_traced(everything.values):
+        check_gaps(everything.values, everything.columns, cfg.missing, where)
+    given = z.values
+    if cfg.missing == "impute":
+        given = _side_by_side([given, gap_indicators(everything.values)])
+    inputs = Inputs(x.values, y.values, given, _join_eligible([x, y]))
+    return Dataset(inputs, Layout(x.columns, z.columns, y.columns))
+
+
+def require_enough_rows(dataset: Dataset, cfg: Config, where: str = "") -> None:
+    """Refuse data on which the p-values would not hold."""
+    inputs, needed = dataset.inputs, rows_needed(dataset.width)
+    rows = len(inputs.x) if is_traced(inputs) else usable_rows(inputs, cfg.missing).sum()
+    if rows < needed:
+        raise ValueError(
+            f"{where}Too few rows: {rows:,} are usable, and valid p-values for {dataset.width:,} "
+            f"columns (with levels and indicators of gaps) need at least {needed:,}. "
+            "Use fewer columns, chosen without looking at the outcomes, or more rows."
+        )
+
+
+def _read_block(table: Table, argument: str) -> Block:
+    if hasattr(table.cells, "iloc"):
+        parts = [
+            part
+            for position, name in enumerate(table.names)
+            for part in encode(name, table.cells.iloc[:, position])
+        ]
+        block = _join(
+            [Block((c,), v[:, None], None if e is None else e[:, None]) for c, v, e in parts]
+        )
+    else:
+        # Not inspected, so that a result has the same static part with and without jit.
+        block = Block(tuple(Column(name, name, "array") for name in table.names), table.cells)
+    if not is_traced(block.values) and (infinite := np.isinf(block.values).any(axis=0)).any():
+        names = [block.columns[position].name for position in np.flatnonzero(infinite)]
+        raise ValueError(
+            f"{argument} has infinite values in {quoted(names)}. "
+            "Make them finite, or NaN if they are missing."
+        )
+    return block
+
+
+def _side_by_side(matrices: Sequence[Any]) -> Any:
+    return (jnp if is_traced(matrices) else np).concatenate(matrices, axis=1)
+
+
+def _join(blocks: Sequence[Block]) -> Block:
+    columns = tuple(column for block in blocks for column in block.columns)
+    return Block(columns, _side_by_side([b.values for b in blocks]), _join_eligible(blocks))
+
+
+def _join_eligible(blocks: Sequence[Block]) -> np.ndarray | None:
+    if all(block.eligible is None for block in blocks):
+        return None
+    return np.hstack(
+        [np.ones(b.values.shape, bool) if b.eligible is None else b.eligible for b in blocks]
+    )

@@ -1,0 +1,87 @@
+"""One analysis, from a user's tables to a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+
+from scsl_jax._core.config import Config
+from scsl_jax._core.status import Status
+from scsl_jax._host import engine
+from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs
+from scsl_jax._host.dataset import Layout, read_dataset
+from scsl_jax._host.messages import listed, quoted, warn
+from scsl_jax._host.result import Result, make_result
+from scsl_jax._host.tables import is_traced
+
+DEFAULTS = Config()
+
+
+def run_scsl(
+    key: Array,
+    X: Any,
+    Y: Any,
+    cfg: Config = DEFAULTS,
+    *,
+    covariates: Any = None,
+    pairs: Any = None,
+    progress: bool | None = None,
+    mesh: Mesh | None = None,
+    checkpoint: FilePath | None = None,
+) -> Result:
+    """Test every edge from the early variables X to the later outcomes Y.
+
+    The p-value for "no edge X_j → Y_k" is the largest p-value of X_j ⟂ Y_k | X_-j, S over the
+    sets S of other outcomes. Leiner, Manzo, Ramdas and Tansey (2025), CLeaR.
+
+    On arrays this is a pure function: it works under ``jax.jit``, with ``cfg`` static, and under
+    ``jax.vmap``. Traced values cannot be checked, so there rows with infinities count as missing.
+
+    Args:
+        key: A JAX random key. The same key gives the same result.
+        X: (n, p) candidate causes: an array, a pandas or polars frame, or a single column.
+        Y: (n, m) outcomes, which arise after X.
+        cfg: The settings.
+        covariates: (n, c) columns that are always conditioned on, and never tested.
+        pairs: (p, m) booleans: test only these. The others stay out of the FDR count.
+        progress: Whether to show a bar. By default, only in terminals and notebooks.
+        mesh: Devices to spread the pairs over.
+        checkpoint: A folder that keeps finished work, from which the same call resumes.
+
+    Raises:
+        ValueError: If the data cannot give valid p-values. The message names the remedy.
+    """
+    key = check_key(key)
+    check_config(cfg)
+    inputs, layout = read_dataset(X, Y, covariates, cfg)
+    mask = check_pairs(pairs, layout)
+    edges = engine.analyse(
+        key, inputs, mask, cfg, progress=progress, mesh=mesh, checkpoint=checkpoint
+    )
+    warn_of_unusable_columns({"": (layout, edges.column_status)})
+    return make_result(edges, layout, cfg)
+
+
+def warn_of_unusable_columns(analyses: Mapping[str, tuple[Layout, Array]]) -> None:
+    """Name the constant and collinear columns in one warning, however many analyses ran."""
+    findings = []
+    for where, (layout, column_status) in analyses.items():
+        if is_traced(column_status):
+            return
+        # Indicators of gaps lie between the covariates and Y, and are not the user's concern.
+        early = len(layout.x) + len(layout.covariates)
+        statuses = np.delete(np.asarray(column_status), np.s_[early : -len(layout.y)])
+        names = np.array([column.name for side in layout for column in side], object)
+        findings += [
+            f"{where}{problem}: {quoted(names[statuses == status], 12)}"
+            for status, problem in (
+                (Status.CONSTANT, "constant"),
+                (Status.COLLINEAR, "duplicate or collinear"),
+            )
+            if (statuses == status).any()
+        ]
+    if findings:
+        described = listed((f"({finding})" for finding in findings), 6)
+        warn(f"Some columns cannot be tested, so their pairs have a status and p = 1 {described}.")

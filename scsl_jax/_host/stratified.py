@@ -1,0 +1,133 @@
+"""One analysis in each stratum, with one FDR step over all."""
+
+import hashlib
+from collections.abc import Hashable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+
+from scsl_jax._core.config import Config
+from scsl_jax._core.data import Inputs, rows_needed
+from scsl_jax._core.status import Status
+from scsl_jax._host import engine
+from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs, subfolder
+from scsl_jax._host.columns import tidy
+from scsl_jax._host.dataset import Layout, assemble, main_tables, read_blocks
+from scsl_jax._host.messages import counted, listed, warn
+from scsl_jax._host.missing import usable_rows
+from scsl_jax._host.pooled import PooledResult
+from scsl_jax._host.result import Result, make_result
+from scsl_jax._host.run import DEFAULTS, warn_of_unusable_columns
+from scsl_jax._host.tables import Table, align, as_table, is_traced
+
+
+def run_stratified(
+    key: Array,
+    X: Any,
+    Y: Any,
+    strata: Any,
+    cfg: Config = DEFAULTS,
+    *,
+    covariates: Any = None,
+    pairs: Any = None,
+    progress: bool | None = None,
+    mesh: Mesh | None = None,
+    checkpoint: FilePath | None = None,
+) -> PooledResult:
+    """Run ``run_scsl`` within each stratum, and control the FDR over all strata together.
+
+    ``strata`` holds one label for each row; the other arguments are those of ``run_scsl``.
+    A stratum with too few rows is named in a warning, and its pairs have the status
+    ``TOO_FEW_ROWS``. All strata share one compiled program.
+    """
+    key = check_key(key)
+    check_config(cfg)
+    if is_traced(key, X, Y, strata, covariates, pairs):
+        raise TypeError("run_stratified cannot be traced, since the data decide its shapes.")
+    tables = align(main_tables(X, Y, covariates) | {"strata": as_table(strata, "strata", "")})
+    strata = tables.pop("strata")
+    blocks = read_blocks(tables)
+    dataset = assemble([blocks["X"]], blocks["Y"], blocks.get("covariates"), cfg)
+    mask = check_pairs(pairs, dataset.layout)
+    members = _members(strata, usable_rows(dataset.inputs, cfg.missing), cfg.missing)
+    testable = _large_enough(members, rows_needed(dataset.width))
+
+    results = {label: _untested(dataset.layout, mask, cfg) for label in members}
+    column_status = {}
+    size = max(len(members[label]) for label in testable)
+    for label in testable:
+        # Keyed by the label, a stratum's draws do not depend on which others there are.
+        digest = hashlib.sha256(repr(label).encode()).hexdigest()
+        edges = engine.analyse(
+            jax.random.fold_in(key, int(digest[:7], 16)),
+            _padded(dataset.inputs, members[label], size),
+            mask,
+            cfg,
+            progress=progress,
+            mesh=mesh,
+            checkpoint=subfolder(checkpoint, f"stratum-{digest[:16]}"),
+            label=tidy(label),
+        )
+        results[label] = make_result(edges, dataset.layout, cfg)
+        column_status[f"in {label!r}, "] = dataset.layout, edges.column_status
+    warn_of_unusable_columns(column_status)
+    return PooledResult("stratum", results)
+
+
+def _members(strata: Table, usable: np.ndarray, missing: str) -> dict[Hashable, np.ndarray]:
+    """The usable rows of each stratum, by sorted label."""
+    import pandas as pd
+
+    if len(strata.names) != 1:
+        raise ValueError(f"strata must be one column of labels, not {len(strata.names)} columns.")
+    codes, found = pd.factorize(pd.DataFrame(strata.cells).iloc[:, 0], sort=True)
+    if unlabelled := (usable & (codes < 0)).sum():
+        if missing == "error":
+            raise ValueError(f"strata has no label for {counted(unlabelled, 'row')}.")
+        warn(f"Dropped {counted(unlabelled, 'row')} with no stratum.")
+    # Arrays are read as floats, but a stratum 2 should stay 2.
+    labels = [int(v) if isinstance(v, float) and v.is_integer() else v for v in found.tolist()]
+    return {label: np.flatnonzero(usable & (codes == code)) for code, label in enumerate(labels)}
+
+
+def _large_enough(members: dict[Hashable, np.ndarray], needed: int) -> list[Hashable]:
+    small = {label: len(rows) for label, rows in members.items() if len(rows) < needed}
+    if len(small) == len(members):
+        raise ValueError(
+            f"No stratum has the {needed:,} usable rows that these columns need: the largest has "
+            f"{max(small.values(), default=0):,}. Merge strata, or use fewer columns."
+        )
+    if small:
+        sizes = listed(f"{label!r} ({rows:,})" for label, rows in small.items())
+        warn(f"Strata with fewer than {needed:,} usable rows are too small to test: {sizes}.")
+    return [label for label in members if label not in small]
+
+
+def _padded(inputs: Inputs, rows: np.ndarray, size: int) -> Inputs:
+    """Some rows, and then empty ones up to ``size``: one shape means one compilation."""
+
+    def take(array: np.ndarray) -> np.ndarray:
+        fill = False if array.dtype == bool else np.nan
+        return np.pad(array[rows], ((0, size - len(rows)), (0, 0)), constant_values=fill)
+
+    return jax.tree.map(take, inputs)
+
+
+def _untested(layout: Layout, pairs: np.ndarray, cfg: Config) -> Result:
+    zeros = jnp.zeros(pairs.shape)
+    return Result(
+        log_p_values=zeros,
+        statistics=zeros,
+        effects=zeros,
+        marginal_log_p_values=zeros,
+        status=jnp.where(pairs, Status.TOO_FEW_ROWS, Status.NOT_TESTED),
+        rows=zeros.astype(int),
+        conditioning_sets=jnp.zeros((*pairs.shape, len(layout.y)), bool),
+        traces=None,
+        config=cfg,
+        _layout=layout,
+    )

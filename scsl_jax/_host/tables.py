@@ -1,0 +1,145 @@
+"""Whatever holds a user's data, as arrays or pandas frames with their rows lined up."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from scsl_jax._host.messages import quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Table(NamedTuple):
+    """One argument of a ``run_`` function."""
+
+    names: list[str]
+    cells: Any
+    """A matrix of numbers, possibly traced, or a pandas frame."""
+    labels: pd.Index | None = None
+    """The index of its rows, if the user's object had one."""
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any values are unknown, because ``jit`` or ``vmap`` is tracing them."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def as_table(data: Any, argument: str, prefix: str) -> Table:
+    """Take a frame, a series, a dict of columns or an array. Unnamed columns get ``prefix``."""
+    cells, index = _cells_and_index(data, argument)
+    labels = list(getattr(cells, "columns", range(cells.shape[1])))
+    unnamed = labels == list(range(len(labels)))
+    names = [f"{prefix}{label}" if unnamed else str(label) for label in labels]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{argument} repeats column names: {quoted(repeated)}. Rename them.")
+    return Table(names, cells, index)
+
+
+def align(tables: Mapping[str, Table]) -> dict[str, Table]:
+    """Put all tables in one row order: by index where they have one, or else by position."""
+    indexes = {argument: t.labels for argument, t in tables.items() if t.labels is not None}
+    lengths = {argument: len(table.cells) for argument, table in tables.items()}
+    if len(set(lengths.values())) > 1:
+        counts = ", ".join(f"{argument} has {length:,}" for argument, length in lengths.items())
+        raise ValueError(f"The tables must have the same number of rows, but {counts}.")
+
+    aligned = dict(tables)
+    leader = next(iter(indexes), "")
+    for argument, index in indexes.items():
+        if index.equals(indexes[leader]):
+            continue
+        order = _matching_order(indexes[leader], index, f"{leader} and {argument}")
+        if unlabelled := [name for name in tables if name not in indexes]:
+            raise ValueError(
+                f"{leader} and {argument} have their rows in different orders, and {unlabelled[0]} "
+                "has no index to say which it follows. Give it one, or sort the tables alike."
+            )
+        table = tables[argument]
+        aligned[argument] = Table(table.names, table.cells.iloc[order], indexes[leader])
+    return aligned
+
+
+def _matching_order(wanted: pd.Index, index: pd.Index, both: str) -> np.ndarray:
+    remedy = "Give them the same labels or, if their rows match by position, remove the labels."
+    if repeated := [*wanted[wanted.duplicated()], *index[index.duplicated()]]:
+        raise ValueError(
+            f"The indexes of {both} differ, and repeat labels such as {quoted(repeated[:1])}, so "
+            f"their rows cannot be matched. {remedy}"
+        )
+    position = {label: row for row, label in enumerate(index)}
+    if unmatched := [label for label in wanted if label not in position]:
+        raise ValueError(
+            f"The indexes of {both} do not match: only the first has {quoted(unmatched, 3)}. "
+            + remedy
+        )
+    return np.array([position[label] for label in wanted])
+
+
+def _cells_and_index(data: Any, argument: str) -> tuple[Any, pd.Index | None]:
+    if isinstance(data, np.ndarray | jax.Array) and _holds_real_numbers(data):
+        if is_traced(data):
+            return _as_matrix(jnp.asarray(data, float), argument), None
+        numbers = np.ma.filled(np.ma.asarray(data).astype(float), np.nan)
+        return _as_matrix(np.asarray(numbers), argument), None
+
+    import narwhals as nw
+    import pandas as pd
+
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return pd.DataFrame(data), data.index
+    if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.DataFrame(pd.Series(data)), None
+    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+        frame = pd.DataFrame(data)
+        labelled = isinstance(data, Mapping) and any(
+            isinstance(v, pd.Series) for v in data.values()
+        )
+        return frame, frame.index if labelled else None
+
+    frame = nw.from_native(data, allow_series=True, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if isinstance(frame, nw.Series | nw.DataFrame):
+        columns = [frame] if isinstance(frame, nw.Series) else frame.iter_columns()
+        return pd.DataFrame({column.name or 0: _to_pandas(column) for column in columns}), None
+
+    if not isinstance(data, list | tuple) and not hasattr(data, "__array__"):
+        raise TypeError(
+            f"{argument} must be a data frame or a dense array, not {type(data).__name__}."
+        )
+    cells = np.asarray(data, object if isinstance(data, list | tuple) else None)
+    return pd.DataFrame(_as_matrix(cells, argument)).infer_objects(), None
+
+
+def _holds_real_numbers(array: Any) -> bool:
+    return array.dtype == bool or any(
+        jnp.issubdtype(array.dtype, kind) for kind in (jnp.integer, jnp.floating)
+    )
+
+
+def _as_matrix(array: Any, argument: str) -> Any:
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{argument} must have the shape (rows, columns) or (rows,), not {array.shape}."
+        )
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _to_pandas(column: Any) -> pd.Series:
+    """A narwhals series, by a route that needs no pyarrow."""
+    import narwhals as nw
+    import pandas as pd
+
+    if column.dtype.is_numeric():
+        return pd.Series(column.to_numpy())
+    series = pd.Series(column.to_list(), dtype=object)
+    if isinstance(column.dtype, nw.Enum):
+        return series.astype(pd.CategoricalDtype(column.dtype.categories, ordered=True))
+    return series.astype("category") if column.dtype == nw.Categorical else series

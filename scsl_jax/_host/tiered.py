@@ -1,0 +1,67 @@
+"""Variables that arise in more than two waves."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import jax
+from jax import Array
+from jax.sharding import Mesh
+
+from scsl_jax._core.config import Config
+from scsl_jax._host import engine
+from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs, subfolder
+from scsl_jax._host.dataset import assemble, covariate_table, read_blocks, require_enough_rows
+from scsl_jax._host.pooled import PooledResult
+from scsl_jax._host.result import Result, make_result
+from scsl_jax._host.run import DEFAULTS, warn_of_unusable_columns
+from scsl_jax._host.tables import align, as_table
+
+
+def run_tiered(
+    key: Array,
+    tiers: Sequence[Any],
+    cfg: Config = DEFAULTS,
+    *,
+    covariates: Any = None,
+    progress: bool | None = None,
+    mesh: Mesh | None = None,
+    checkpoint: FilePath | None = None,
+) -> PooledResult:
+    """Test the edges into each tier from all earlier ones, and control the FDR over all.
+
+    ``tiers`` is a list of tables with the same rows, earliest first. Each later tier is Y in
+    turn, with all earlier tiers as X, so an effect that passes wholly through a middle tier is
+    not an edge. The other arguments are those of ``run_scsl``.
+    """
+    key = check_key(key)
+    check_config(cfg)
+    if not isinstance(tiers, list | tuple) or len(tiers) < 2:
+        raise ValueError("tiers must be a list of at least two tables, earliest first.")
+    tables = {f"tier {t}": as_table(tier, f"tier {t}", f"T{t}_") for t, tier in enumerate(tiers)}
+    blocks = read_blocks(align(tables | covariate_table(covariates)))
+    waves = [blocks[argument] for argument in tables]
+
+    # Each analysis drops only its own incomplete rows: to select on a later tier would bias it.
+    datasets = {}
+    for t in range(1, len(waves)):
+        where = f"Tier {t}: "
+        datasets[t] = assemble(waves[:t], waves[t], blocks.get("covariates"), cfg, where)
+        require_enough_rows(datasets[t], cfg, where)
+
+    results: dict[Hashable, Result] = {}
+    column_status = {}
+    for t, (inputs, layout) in datasets.items():
+        edges = engine.analyse(
+            jax.random.fold_in(key, t),
+            inputs,
+            check_pairs(None, layout),
+            cfg,
+            progress=progress,
+            mesh=mesh,
+            checkpoint=subfolder(checkpoint, f"tier-{t}"),
+            label=f"tier {t}",
+        )
+        results[t] = make_result(edges, layout, cfg)
+        column_status[f"for tier {t}, "] = layout, edges.column_status
+    warn_of_unusable_columns(column_status)
+    return PooledResult("tier", results)
