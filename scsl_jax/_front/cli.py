@@ -1,0 +1,60 @@
+"""The ``scsl`` command: its process-wide set-up, and how it reports a mistake."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+
+import jax
+import platformdirs
+
+from scsl_jax._front.options import build_parser
+from scsl_jax._host.selection import check_fdr
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status. A mistake prints one line, and gives 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
+    try:
+        args = build_parser().parse_args(argv)
+        check_fdr(args.fdr)
+        _keep_compiled_programs()
+        from scsl_jax._front import commands  # loads pandas, which --help should not wait for
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+            getattr(commands, args.command)(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        _report("error", f"{error.filename}: {error.strerror}." if error.filename else error)
+        return 2
+    except ValueError as error:
+        _report("error", error)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _report(kind: str, message: object) -> None:
+    print(f"scsl: {kind}:", *str(message).splitlines(), file=sys.stderr)
+
+
+def _keep_compiled_programs() -> None:
+    """Turn JAX's persistent cache on, unless the user has set it up or it cannot be written."""
+    settings = jax.config.values
+    if settings["jax_compilation_cache_dir"] or not settings["jax_enable_compilation_cache"]:
+        return
+    with suppress(OSError):
+        folder = platformdirs.user_cache_path("scsl-jax")
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # it holds code that will be run
+        if os.access(folder, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -1,0 +1,80 @@
+"""What ``scsl run`` and ``scsl demo`` do."""
+
+import sys
+from argparse import Namespace
+from importlib.util import find_spec
+
+import jax
+import numpy as np
+
+from scsl_jax import Config, run_scsl, run_stratified, run_tiered
+from scsl_jax._front import outputs
+from scsl_jax._front.options import SETTINGS
+from scsl_jax._front.roles import read_study
+from scsl_jax._host import render
+from scsl_jax._host.atomic import atomic_write
+from scsl_jax._host.findings import Findings
+from scsl_jax.simulate import synthetic_confounding
+
+
+def run(args: Namespace) -> None:
+    settings = {name: value for name in SETTINGS if (value := getattr(args, name)) is not None}
+    cfg = Config.paper(**settings) if args.paper else Config(**settings)
+    _check_outputs(args)
+    tiers, covariates, strata = read_study(args)
+
+    key = jax.random.key(np.uint32(args.seed))
+    options = {"covariates": covariates, "checkpoint": args.checkpoint}
+    result: Findings
+    if len(tiers) > 2:
+        result = run_tiered(key, tiers, cfg, **options)
+    elif strata is not None:
+        result = run_stratified(key, tiers[0], tiers[1], strata, cfg, **options)
+    else:
+        result = run_scsl(key, tiers[0], tiers[1], cfg, **options)
+
+    frame = result.to_frame(args.fdr, args.method)
+    if args.out:
+        outputs.write_table(frame, args.out)
+    summary = render.summarise(frame, result.columns(), args.fdr, args.method, limit=20)
+    print(render.text(summary), file=sys.stderr if args.out == outputs.STDOUT else sys.stdout)
+    if args.plot:
+        from scsl_jax import plot
+
+        figure = plot.graph(result, fdr=args.fdr, method=args.method)
+        with atomic_write(args.plot) as file:
+            figure.savefig(file, format=args.plot.suffix[1:].lower(), dpi=200)
+
+
+def demo(args: Namespace) -> None:
+    key_data, key_run = jax.random.split(jax.random.key(np.uint32(args.seed)))
+    X, Y, edges = synthetic_confounding(key_data, rows=5000, features=8, outcomes=5, density=0.4)
+    print(
+        f"A simulated cohort: {len(X):,} rows, {X.shape[1]} early variables X, and "
+        f"{Y.shape[1]} outcomes Y, some of which cause one another.\n",
+        flush=True,
+    )
+    result = run_scsl(key_run, X, Y)
+
+    frame = result.to_frame(args.fdr, args.method)
+    truth = {(result.x_names[j], result.y_names[k]) for j, k in np.argwhere(edges)}
+    is_true = np.array([pair in truth for pair in zip(frame.x, frame.y, strict=True)])
+    table = frame[["x", "y", "p_value", "q_value"]].assign(
+        discovered=np.where(frame.discovery, "yes", "no"), true_edge=np.where(is_true, "yes", "no")
+    )
+    print(table[frame.discovery | is_true].to_string(index=False, float_format="{:.2g}".format))
+    print(f"\nAt FDR {args.fdr:g}, of {len(truth)} true edges:")
+    marginal = frame.marginal_q_value <= args.fdr
+    for name, found in (("SCSL", frame.discovery), ("marginal tests", marginal)):
+        true, false = (found & is_true).sum(), (found & ~is_true).sum()
+        print(f"  {name} found {true}, with {false} false")
+
+
+def _check_outputs(args: Namespace) -> None:
+    inputs = [*args.files, *filter(None, [args.metadata])]
+    if args.out and args.out != outputs.STDOUT:
+        outputs.check_output(args.out, "--out", outputs.SEPARATORS, inputs)
+    if args.plot:
+        outputs.check_output(args.plot, "--plot", outputs.PICTURES, inputs)
+        if not find_spec("matplotlib"):
+            raise ValueError("--plot needs matplotlib. Install it with: pip install matplotlib")

@@ -1,0 +1,88 @@
+"""The grammar of the command line."""
+
+import argparse
+import codecs
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+from scsl_jax._core.config import CHOICES
+from scsl_jax._core.fdr import METHODS
+from scsl_jax._core.predictors import BUILT_IN
+
+SETTINGS = ("predictor", "search", "sets", "missing", "stop_p", "memory_gib")
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """Leave the one line of a mistake to ``main``, in place of the whole usage text."""
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="scsl", description="Causal discovery with a p-value for every edge.")
+    parser.add_argument("--version", action="version", version=version("scsl-jax"))
+    commands = parser.add_subparsers(dest="command", required=True)
+    demo = commands.add_parser("demo", help="analyse a simulated cohort, beside its true edges")
+    run = commands.add_parser(
+        "run",
+        help="analyse your own tables",
+        description="Test every edge from early variables X to later outcomes Y. "
+        "Reads CSV, TSV, gzip and xlsx.",
+    )
+    run.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="X and Y; or one table, with --outcomes; or three or more tiers, earliest first",
+    )
+
+    names: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COL"}
+    add = run.add_argument_group("columns").add_argument
+    add("--outcomes", **names, help="the columns of a single table that are Y")
+    add("--covariates", **names, help="always condition on these, and never test them")
+    add("--strata", metavar="COL", help="run one analysis for each value of this column")
+    add("--id", metavar="COL", help="match the files' rows by this column, not by position")
+    add("--categorical", **names, help="read these as levels, even if they hold numbers")
+    add("--drop", **names, help="leave these out")
+    add("--metadata", type=Path, metavar="FILE", help="a further table, for covariates and strata")
+
+    add = run.add_argument_group("reading").add_argument
+    add("--encoding", type=encoding, help="for files that are not Unicode, such as cp1252")
+    add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where a file leaves doubt")
+    add("--sheet", metavar="NAME", help="the sheet to read, in workbooks that have several")
+
+    add = run.add_argument_group("settings").add_argument
+    add("--paper", action="store_true", help="start from the method as published")
+    add("--predictor", choices=tuple(BUILT_IN), help="the model that scores conditioning sets")
+    add("--search", choices=CHOICES["search"], help="how sets are proposed")
+    add("--sets", choices=CHOICES["sets"], help="ordered has more power, and assumes more")
+    add("--missing", choices=CHOICES["missing"], help="what to do with gaps (default: drop)")
+    add("--stop-p", type=float, metavar="P", help="stop a pair, with p = 1, once it passes this")
+    add("--memory-gib", type=float, metavar="GIB", help="working memory for each device")
+
+    add = run.add_argument_group("output").add_argument
+    add("--out", type=Path, metavar="FILE", help="write every pair to a .csv or .tsv; - prints CSV")
+    add("--plot", type=Path, metavar="FILE", help="draw the discoveries to a .png, .pdf or .svg")
+    add("--checkpoint", type=Path, metavar="FOLDER", help="keep finished work here, and resume")
+
+    for add in (demo.add_argument, run.add_argument):
+        add("--fdr", type=float, default=0.05, help="false discovery rate (default: 0.05)")
+        add("--method", choices=METHODS, default="bh", help="of FDR control (default: bh)")
+        add("--seed", type=seed, default=0, help="of the random draws (default: 0)")
+    return parser
+
+
+def seed(text: str) -> int:
+    if not text.isdecimal() or int(text) >= 2**32:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 to {2**32 - 1}")
+    return int(text)
+
+
+def encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError:
+        raise argparse.ArgumentTypeError(f"{name!r} is not an encoding, as cp1252 is") from None
+    return codecs.lookup(name).name

@@ -1,0 +1,215 @@
+"""Pictures of a result. Needs matplotlib, which the ``plot`` extra installs.
+
+Each function draws on ``ax``, or on a new figure sized to the result, and returns the figure.
+Red is a positive effect and blue a negative one. Names are never read as mathematics.
+"""
+
+from typing import Any, cast
+
+import numpy as np
+
+try:
+    import matplotlib.pyplot as plt
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError("scsl_jax.plot needs matplotlib: pip install matplotlib") from error
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from scsl_jax._core.status import Status
+from scsl_jax._host.findings import Findings
+from scsl_jax._host.render import NEGATIVE, POSITIVE
+from scsl_jax._host.result import Result
+
+__all__ = ["graph", "heatmap", "marginal_vs_causal", "traces"]
+
+_GREY, _AMBER = "#b0b0b0", "#e08214"
+_NAME: dict[str, Any] = {"fontsize": 8, "parse_math": False, "usetex": False}
+_LETTER = 0.075  # inches that a letter of a name takes
+
+
+def graph(
+    result: Findings, *, fdr: float = 0.05, method: str = "bh", ax: Axes | None = None
+) -> Figure:
+    """The discoveries as arrows between tiers, wider for stronger evidence.
+
+    Variables without a discovery are left out. Each stratum has its own arrows.
+    """
+    network = result.to_networkx(fdr, method)
+    network.remove_nodes_from([name for name, degree in network.degree if degree == 0])
+    tiers = _ordered_tiers(network)
+    places = {
+        name: (column, (row + 0.5) / len(names))
+        for column, names in enumerate(tiers)
+        for row, name in enumerate(names)
+    }
+    width = 2.6 * max(len(tiers) - 1, 1) + 2 * _room(places) + 0.6
+    ax = _axes(ax, width, 1.2 + 0.2 * max(map(len, [*tiers, range(5)])))
+
+    for x, y, edge in network.edges(data=True):
+        # Bend an arrow that skips a tier, or that would cover another stratum's.
+        edge["bend"] = 0.12 * (places[y][0] - places[x][0] - 1)
+        if network.is_multigraph():
+            edge["bend"] = 0.05 * sum("bend" in other for other in network[x][y].values()) - 0.05
+        arrow = {
+            "arrowstyle": "-|>",
+            "mutation_scale": 8,
+            "shrinkA": 3,
+            "shrinkB": 3,
+            "connectionstyle": f"arc3,rad={edge['bend']}",
+            "color": NEGATIVE if edge["statistic"] < 0 else POSITIVE,
+            "linestyle": (0, (4, 1.5)) if edge["statistic"] < 0 else "-",
+            "linewidth": 0.5 + min(-edge["log_p_value"] / np.log(10), 20) / 15,
+        }
+        ax.annotate("", places[y], places[x], arrowprops=arrow)
+    for name, place in places.items():
+        ax.plot(*place, "o", color="0.2", markersize=4)
+        offset, ha = {0: ((-6, 0), "right"), len(tiers) - 1: ((6, 0), "left")}.get(
+            place[0], ((0, 8), "center")
+        )
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+        ax.annotate(
+            name, place, offset, textcoords="offset points", ha=ha, va="center", bbox=box, **_NAME
+        )
+
+    ax.set(xlim=(-0.03, max(len(tiers) - 1, 1) + 0.03), ylim=(1, 0))
+    ax.set_axis_off()
+    ax.set_title(f"{'Discoveries' if places else 'No discoveries'} at FDR {fdr:g}", fontsize=10)
+    if places:
+        signs = [Line2D([], [], color=POSITIVE), Line2D([], [], color=NEGATIVE, linestyle="--")]
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
+        ax.legend(signs, ["positive", "negative"], frameon=False, fontsize=8, **below)
+    return _figure(ax)
+
+
+def heatmap(
+    result: Result, *, fdr: float = 0.05, method: str = "bh", ax: Axes | None = None
+) -> Figure:
+    """Every pair's −log₁₀ p, coloured by sign. Dots are discoveries; grey pairs have no test."""
+    _require_one(result)
+    evidence = np.sign(result.statistics) * np.asarray(result.log_p_values) / -np.log(10)
+    rows, columns = evidence.shape
+    cell = np.clip(2.4 / max(rows, columns), 0.16, 0.4)
+    width = cell * columns + _room(result.x_names) + 1.5
+    ax = _axes(ax, width, max(cell * rows, 1.5) + _room(result.y_names) + 0.6)
+
+    limit = float(np.clip(np.ceil(np.abs(evidence).max()), 3, 10))
+    colours = LinearSegmentedColormap.from_list("signed", [NEGATIVE, "white", POSITIVE])
+    image = ax.pcolormesh(
+        np.arange(columns + 1) - 0.5,
+        np.arange(rows + 1) - 0.5,
+        np.ma.masked_where(np.asarray(result.status) != Status.OK, evidence),
+        cmap=colours.with_extremes(bad=_GREY),
+        vmin=-limit,
+        vmax=limit,
+        edgecolor="0.9",
+        linewidth=0.3,
+    )
+    found = np.nonzero(np.asarray(result.discoveries(fdr, method)))
+    ax.scatter(found[1], found[0], s=14, color="black", edgecolor="white", linewidth=0.5)
+    ax.set_xticks(range(columns), result.y_names, rotation=90, **_NAME)
+    ax.set_yticks(range(rows), result.x_names, **_NAME)
+    ax.tick_params(length=0)
+    ax.set_ylim(rows - 0.5, -0.5)
+    ax.set_title(f"● discovery at FDR {fdr:g}", fontsize=9)
+    bar = _figure(ax).colorbar(image, ax=ax, extend="both", shrink=min(1, 2.5 / (cell * rows)))
+    bar.set_label("−log₁₀ p, with the effect's sign", fontsize=8)
+    bar.ax.tick_params(labelsize=8)
+    return _figure(ax)
+
+
+def marginal_vs_causal(
+    result: Findings, *, fdr: float = 0.05, method: str = "bh", ax: Axes | None = None
+) -> Figure:
+    """Each pair's evidence of association against its evidence of an edge."""
+    frame = result.to_frame(fdr, method).query("status == 'OK'")
+    marginal = frame.marginal_log_p_value / -np.log(10)
+    causal = frame.log_p_value / -np.log(10)
+    only_marginal = (frame.marginal_q_value <= fdr) & ~frame.discovery
+    ax = _axes(ax, 4.4, 4.2)
+    for label, members, colour, marker in (
+        ("neither", ~frame.discovery & ~only_marginal, _GREY, "."),
+        ("associated only", only_marginal, _AMBER, "^"),
+        (f"discovery at FDR {fdr:g}", frame.discovery, "0.1", "o"),
+    ):
+        label = f"{label} ({members.sum():,})"
+        ax.scatter(
+            marginal[members], causal[members], 18, colour, marker=marker, linewidth=0, label=label
+        )
+
+    top = 1.3 * np.max([*marginal, *causal, 3])
+    ticks = [tick for tick in (0, 1, 2, 5, 10, 20, 50, 100, 300, 1000, 10_000) if tick < top]
+    ax.plot([0, top], [0, top], color=_GREY, linewidth=0.7, zorder=0)
+    for name, set_scale in (("x", ax.set_xscale), ("y", ax.set_yscale)):
+        set_scale("function", functions=(np.arcsinh, np.sinh))
+        ax.set(**{f"{name}lim": (-0.15, top), f"{name}ticks": ticks})
+    _finish(ax, "marginal −log₁₀ p", "causal −log₁₀ p")
+    ax.legend(frameon=False, fontsize=8, loc="upper left", handletextpad=0.2)
+    return _figure(ax)
+
+
+def traces(
+    result: Result, *, fdr: float = 0.05, method: str = "bh", ax: Axes | None = None
+) -> Figure:
+    """Each pair's smallest |T| so far, step by step. Late falls ask for a longer search."""
+    _require_one(result)
+    if result.traces is None:
+        raise ValueError("This result has no traces. Run it with Config(trace=True).")
+    found = np.asarray(result.discoveries(fdr, method))
+    ax = _axes(ax, 5, 3.4)
+    for label, members, colour in (
+        ("other pairs", (np.asarray(result.status) == Status.OK) & ~found, _GREY),
+        (f"discoveries at FDR {fdr:g}", found, "0.1"),
+    ):
+        lines = np.asarray(result.traces)[members]
+        alpha = np.clip(6 / np.sqrt(len(lines) + 1), 0.1, 0.9)
+        ax.plot(lines.T, color=colour, linewidth=0.7, alpha=alpha, drawstyle="steps-post")
+        ax.plot([], [], color=colour, label=f"{label} ({len(lines):,})")
+    ax.set_yscale("function", functions=(np.arcsinh, np.sinh))
+    top = ax.get_ylim()[1]
+    ax.set_yticks([tick for tick in (0, 1, 2, 3, 5, 10, 20, 50, 100, 300) if tick < top])
+    ax.set_ylim(0, top)
+    ax.margins(x=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _finish(ax, "search step", "smallest |T| so far")
+    ax.legend(frameon=False, fontsize=8, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return _figure(ax)
+
+
+def _ordered_tiers(network: Any) -> list[list[str]]:
+    """Each tier's names, moved toward their neighbours so that fewer arrows cross."""
+    tier_of = dict(network.nodes(data="tier"))
+    tiers = [[name for name in network if tier_of[name] == t] for t in sorted({*tier_of.values()})]
+    links = network.to_undirected()
+    for names in tiers * 8:
+        height = {name: row / len(tier) for tier in tiers for row, name in enumerate(tier)}
+        names.sort(
+            key={n: np.mean([height[other] for other in links[n]]) for n in names}.__getitem__
+        )
+    return tiers
+
+
+def _require_one(result: Any) -> None:
+    if not isinstance(result, Result):
+        raise TypeError("This plot shows one analysis. Pick one, as in pooled.results[label].")
+
+
+def _room(names: Any) -> float:
+    return _LETTER * max(map(len, names), default=0)
+
+
+def _axes(ax: Axes | None, width: float, height: float) -> Axes:
+    return ax or plt.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def _figure(ax: Axes) -> Figure:
+    return cast(Figure, ax.get_figure(root=True))
+
+
+def _finish(ax: Axes, xlabel: str, ylabel: str) -> None:
+    ax.set_xlabel(xlabel, fontsize=9)
+    ax.set_ylabel(ylabel, fontsize=9)
+    ax.tick_params(labelsize=8)
+    ax.spines[["top", "right"]].set_visible(False)
