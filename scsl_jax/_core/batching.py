@@ -1,0 +1,82 @@
+"""Running one function over many lanes in bounded memory, with static shapes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+
+def map_in_blocks(function: Callable[[Array], Any], inputs: Array, most: int) -> Any:
+    """``vmap`` over at most so many inputs at a time.
+
+    ``lax.map`` would compile the function again for a last, shorter block; this pads instead.
+    """
+    count = len(inputs)
+    blocks = -(-count // most)
+    padded = jnp.resize(inputs, (blocks, -(-count // blocks), *inputs.shape[1:]))
+    outputs = jax.lax.map(jax.vmap(function), padded)
+    return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2)[:count], outputs)
+
+
+def drain(
+    step: Callable[[Any, Any], Any],
+    urgency: Callable[[Any], Array],
+    shared: Any,
+    states: Any,
+    *,
+    chunk: int,
+    max_chunks: Array | int,
+    mesh: Mesh | None = None,
+) -> Any:
+    """Apply ``step(shared, state)`` to the most urgent states, a chunk at a time, until none waits.
+
+    A vmapped loop runs as long as its slowest lane, so finishing early saves nothing by itself.
+    Here a finished state leaves the batch, and the next chunk is filled from those still waiting.
+    A mesh splits each chunk, so every device has the same number of them.
+
+    Args:
+        step: Advances one state.
+        urgency: Maps the states to a vector of floats, with −inf for those that are not waiting.
+        shared: What every step reads.
+        states: A pytree with one leading entry for each state.
+        chunk: The lanes in a chunk, over all devices.
+        max_chunks: Return after this many chunks even if states are still waiting.
+        mesh: Devices along one axis.
+    """
+    step_all = jax.vmap(step, (None, 0))
+    if mesh is not None:
+        step_all = _spread(step_all, mesh)
+
+    def run_chunk(carry: tuple[Any, Array]) -> tuple[Any, Array]:
+        states, done = carry
+        scores = urgency(states)
+        count = len(scores)
+        padded = jnp.pad(scores, (0, max(chunk - count, 0)), constant_values=-jnp.inf)
+        top, lanes = jax.lax.top_k(padded, chunk)
+        # Idle lanes copy the first, so they are never the slowest; their results are dropped.
+        source = jnp.where(top > -jnp.inf, lanes, lanes[0])
+        destination = jnp.where(top > -jnp.inf, lanes, count)
+        stepped = step_all(shared, jax.tree.map(lambda leaf: leaf[source], states))
+
+        def store(leaf: Array, new: Array) -> Array:
+            return leaf.at[destination].set(new.astype(leaf.dtype), mode="drop")
+
+        return jax.tree.map(store, states, stepped), done + 1
+
+    def has_work(carry: tuple[Any, Array]) -> Array:
+        states, done = carry
+        return jnp.any(urgency(states) > -jnp.inf) & (done < max_chunks)
+
+    return jax.lax.while_loop(has_work, run_chunk, (states, jnp.array(0)))[0]
+
+
+def _spread(step_all: Callable[[Any, Any], Any], mesh: Mesh) -> Callable[[Any, Any], Any]:
+    whole, split = PartitionSpec(), PartitionSpec(mesh.axis_names)
+    sharded = jax.shard_map(
+        step_all, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False
+    )
+    everywhere = NamedSharding(mesh, whole)
+    return lambda *args: jax.lax.with_sharding_constraint(sharded(*args), everywhere)
