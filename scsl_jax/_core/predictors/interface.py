@@ -1,0 +1,32 @@
+"""What the pipeline asks of a predictor."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, runtime_checkable
+
+from jax import Array
+
+from scsl_jax._core.data import Data
+
+
+@runtime_checkable
+class Predictor(Protocol):
+    """An amortised model: fitted once, it scores every pair at every conditioning set.
+
+    An instance holds settings only, and must be hashable; a frozen dataclass suits.
+
+    A predictor of curved dependence should also have ``features(params, data, j, k, mask)``,
+    giving (n, h) functions of the conditioning columns, each row's from a model that was trained
+    on the other ``data.fold``. The refit then regresses on them too. Without it the refit is
+    linear.
+    """
+
+    def fit(self, key: Array, data: Data) -> Any:
+        """Train the models of all columns, and return them as a pytree of arrays."""
+
+    def statistic(self, params: Any, data: Data, j: Array, k: Array) -> Callable[[Array], Array]:
+        """The test of X_j ⟂ Y_k given X_-j and a set of outcomes, as a function of that set.
+
+        The function takes an (m,) mask with values in [0, 1] and 0 at k, is differentiable in it,
+        and returns a statistic that is N(0, 1) under the null. Work that does not depend on the
+        mask belongs outside it, where it is done once for the pair.
+        """
