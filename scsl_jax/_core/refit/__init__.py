@@ -1,0 +1,1 @@
+"""Exact fits at the sets that a search proposes."""

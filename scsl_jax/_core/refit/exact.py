@@ -1,0 +1,114 @@
+"""The exact test of one pair at one set: both regressions fitted to convergence.
+
+Each column's model on all other columns is fitted once. Projected onto a set, it starts that
+set's fit close to the answer, and its Hessian preconditions the few steps that remain.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from scsl_jax._core.batching import map_in_blocks
+from scsl_jax._core.data import Data, counted_rows, pair_weights, target_units, targets
+from scsl_jax._core.refit import glm
+from scsl_jax._core.refit.hessian import Hessian, factor, solver
+from scsl_jax._core.refit.tail import Side, Test, compare
+from scsl_jax._core.sweep import dot
+
+_COLUMNS_AT_ONCE = 32
+_RIDGE = 0.02  # a N(0, 7²) prior on the log odds ratio of a binary column, or of 2 SD of another
+_LEAST_CURVATURE = 0.02  # of the column's variance; keeps a separated fit's Hessian of use
+
+
+class Exact(NamedTuple):
+    """What the exact tests of a data set share. Regressor 0 is the intercept; then X, then Y."""
+
+    design: Array  # (d, n)
+    targets: Array  # (d − 1, n)
+    units: Array  # (d − 1,) the size of one unit of each target, in the data's units
+    ridge: Array  # (d,)
+    rank: Array  # an upper bound on the rank of the intercept and X
+    # X columns share the Gram matrix, since a Hessian for each would take memory as p³.
+    gram: Hessian
+    curvatures: Array  # (d − 1,) the multiple of the Gram matrix nearest each column's Hessian
+    anchors: Array  # (d − 1, d) the Gram matrix times each column's full model
+    hessians: Hessian  # one for each outcome
+    outcome_anchors: Array  # (m, d) each outcome's Hessian times its full model
+
+
+def fit(data: Data, rank: Array | None = None) -> Exact:
+    """Fit every column on all the others. ``rank`` is that of X, if it is known."""
+    width, m = data.x.shape[1], data.y.shape[1]
+    design = jnp.vstack([data.weights, data.x.T, data.y.T])
+    responses, counted, steps = targets(data), counted_rows(data), target_units(data)
+    ridge = _RIDGE * jnp.append(0, jnp.where(data.binary, steps**2, 4))
+    matrix = dot(design, design.T)
+    gram = factor(matrix, 1 + width)
+
+    def full_model(column: Array) -> tuple[Array, Array, Array]:
+        response, weights = glm.Response(responses[column], data.binary[column]), counted[column]
+        intercept = glm.intercept(response, weights)
+        variance = glm.curvature(intercept, response.binary)
+        solve = solver(gram, jnp.ones(m, bool), 1 + column)
+        start = jnp.zeros(len(design)).at[0].set(intercept)
+        model = glm.fit(design, response, weights, ridge, lambda g: solve(g) / variance, start)
+        curvature = glm.curvature(model.predictor, response.binary) + _LEAST_CURVATURE * variance
+        return model.coefficients, jnp.average(curvature, weights=data.weights), variance
+
+    columns = jnp.arange(width + m)
+    models, curvatures, variances = map_in_blocks(full_model, columns, _COLUMNS_AT_ONCE)
+
+    def own_hessian(column: Array) -> tuple[Hessian, Array]:
+        binary = data.binary[column]
+        curvature = glm.curvature(dot(models[column], design), binary)
+        weights = counted[column] * (curvature + binary * _LEAST_CURVATURE * variances[column])
+        hessian = dot(design * weights, design.T) + jnp.diag(binary * ridge)
+        return factor(hessian, 1 + width), dot(hessian, models[column])
+
+    hessians, outcome_anchors = jax.lax.map(own_hessian, columns[width:])
+    return Exact(
+        design=design,
+        targets=responses,
+        units=data.scale * steps,
+        ridge=ridge,
+        rank=1 + (jnp.count_nonzero(data.scale[:width]) if rank is None else rank),
+        gram=gram,
+        curvatures=curvatures,
+        anchors=dot(models, matrix),
+        hessians=hessians,
+        outcome_anchors=outcome_anchors,
+    )
+
+
+def test(exact: Exact, data: Data, a: Array, k: Array, mask: Array) -> Test:
+    """Test column ``a`` of (X, Y) against Y_k, given the masked outcomes and every other X."""
+    width = data.x.shape[1]
+    weights = pair_weights(data, a, width + k)
+    response = glm.Response(exact.targets[a], data.binary[a])
+    solve = solver(exact.gram, mask, 1 + a)
+    model = glm.fit(
+        exact.design,
+        response,
+        weights,
+        exact.ridge,
+        lambda score: solve(score) / exact.curvatures[a],
+        solve(exact.anchors[a]),
+    )
+    x = Side(response, model.predictor, model.converged)
+    y = fit_outcome(exact, data, k, mask, weights, without=a)
+    result = compare(x, y, weights, exact.rank - (a < width) + mask.sum())
+    return result._replace(effect=result.effect * exact.units[width + k] / exact.units[a])
+
+
+def fit_outcome(
+    exact: Exact, data: Data, k: Array, mask: Array, weights: Array, without: Array | int = -2
+) -> Side:
+    """Regress Y_k on the masked outcomes and X, less the one column named."""
+    column = data.x.shape[1] + k
+    response = glm.Response(exact.targets[column], data.binary[column])
+    solve = solver(jax.tree.map(lambda leaf: leaf[k], exact.hessians), mask, 1 + without)
+    start = solve(exact.outcome_anchors[k])
+    model = glm.fit(exact.design, response, weights, exact.ridge, solve, start)
+    return Side(response, model.predictor, model.converged)

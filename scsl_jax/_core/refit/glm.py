@@ -1,0 +1,113 @@
+"""One logistic or least-squares fit by preconditioned conjugate gradients.
+
+A step costs two products with the design, O(n · d) against Newton's O(n · d²). Under ``vmap``
+the fits of many pairs share the design, so those become two matrix products.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from scsl_jax._core.data import mean_response
+from scsl_jax._core.sweep import NEGLIGIBLE, dot
+
+_MAX_STEPS = 300
+_TOLERANCE = 2e-3  # on the Newton decrement: the squared distance left, in standard errors
+_ACCEPTABLE = 0.1
+
+
+class Response(NamedTuple):
+    """The column to predict."""
+
+    values: Array  # (n,) 0 and 1 if it is binary
+    binary: Array
+
+
+class Fit(NamedTuple):
+    coefficients: Array
+    predictor: Array  # (n,) log odds for a binary column, and its mean otherwise
+    converged: Array
+
+
+class _State(NamedTuple):
+    coefficients: Array
+    predictor: Array
+    score: Array  # the gradient of the penalised log likelihood
+    direction: Array
+    decrement: Array
+    steps: Array
+
+
+def intercept(response: Response, weights: Array) -> Array:
+    """The fit on no regressors."""
+    mean = jnp.sum(weights * response.values) / jnp.maximum(weights.sum(), 1)
+    return jnp.where(response.binary, jax.scipy.special.logit(jnp.clip(mean, 1e-7, 1 - 1e-7)), mean)
+
+
+def curvature(predictor: Array, binary: Array) -> Array:
+    """The second derivative of a row's loss."""
+    mean = jax.nn.sigmoid(predictor)
+    return jnp.where(binary, mean * (1 - mean), 1)
+
+
+def fit(
+    design: Array,
+    response: Response,
+    weights: Array,
+    ridge: Array,
+    precondition: Callable[[Array], Array],
+    start: Array,
+) -> Fit:
+    """Maximise the log likelihood less Σ ridge · β² / 2.
+
+    Args:
+        design: (d, n) One row for each regressor.
+        response: The column to predict.
+        weights: (n,) Row weights.
+        ridge: (d,) Applied to a binary response only, where it keeps separation finite.
+        precondition: Applies an approximate inverse Hessian. A regressor is left out of the
+            model by giving it 0 here and in ``start``.
+        start: (d,) The first coefficients.
+    """
+    values, binary = response
+    ridge = ridge * binary
+
+    def score_at(coefficients: Array, predictor: Array) -> Array:
+        residuals = weights * (values - mean_response(predictor, binary))
+        return dot(residuals, design.T) - ridge * coefficients
+
+    def step(state: _State) -> _State:
+        shift = dot(state.direction, design)
+        bend = jnp.sum(weights * curvature(state.predictor, binary) * shift**2)
+        bend += jnp.sum(ridge * state.direction**2)
+        newton = jnp.sum(state.score * state.direction) / jnp.maximum(bend, 1e-30)
+        # Newton overshoots when rows move toward even odds, where curvature grows: limit that.
+        inward = jnp.where(state.predictor > 0, -shift, shift) / (2 + jnp.abs(state.predictor) / 2)
+        size = jnp.where(
+            binary, jnp.minimum(newton, 1 / jnp.max(weights * inward, initial=0)), newton
+        )
+
+        coefficients = state.coefficients + size * state.direction
+        predictor = state.predictor + size * shift
+        score = score_at(coefficients, predictor)
+        ascent = precondition(score)
+        momentum = jnp.maximum(jnp.sum(ascent * (score - state.score)) / state.decrement, 0)
+        direction = ascent + momentum * state.direction  # Polak–Ribière
+        direction = jnp.where(jnp.sum(direction * score) > 0, direction, ascent)
+        decrement = jnp.sum(ascent * score)
+        return _State(coefficients, predictor, score, direction, decrement, state.steps + 1)
+
+    predictor = dot(start, design)
+    noise = jnp.sum(weights * (values - predictor) ** 2) / weights.sum()
+    dispersion = jnp.where(binary, 1, jnp.maximum(noise, NEGLIGIBLE))
+    score = score_at(start, predictor)
+    ascent = precondition(score)
+    end = jax.lax.while_loop(
+        lambda state: (state.decrement > _TOLERANCE * dispersion) & (state.steps < _MAX_STEPS),
+        step,
+        _State(start, predictor, score, ascent, jnp.sum(ascent * score), jnp.array(0)),
+    )
+    return Fit(end.coefficients, end.predictor, end.decrement < _ACCEPTABLE * dispersion)
