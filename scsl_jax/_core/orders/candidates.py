@@ -1,0 +1,82 @@
+"""From the best orders found to each outcome's candidate sets."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from scsl_jax._core.data import Data
+from scsl_jax._core.orders.moves import among_others, improve, in_order, move_costs, predecessors
+from scsl_jax._core.orders.score import Tableau, linearise
+from scsl_jax._core.refit.exact import Exact
+from scsl_jax._core.search.descent import single_flips
+
+ALWAYS_TESTED = 3
+"""The leading candidates: the best order's set, the empty set and the full set.
+
+The last two guard against what no order describes, such as a hidden cause of two outcomes.
+"""
+
+_STARTS = 8
+_MAX_ROUNDS = 3
+_RULED_OUT = 1e12
+
+
+class Candidates(NamedTuple):
+    masks: Array  # (m, count, m) for each outcome, its candidate sets
+    penalties: Array  # (m, count) added to z²
+
+
+def fit(key: Array, data: Data, exact: Exact, place: Array) -> Candidates:
+    """Search for the best order, and list the sets that it and its rivals imply."""
+    m = len(place)
+    cap = 2 * jnp.log(data.weights.sum())
+    allowed = ~jnp.eye(m, dtype=bool) & (data.scale[-m:] > 0)
+
+    def around(masks: Array) -> Tableau:
+        return jax.lax.map(
+            lambda k: linearise(exact, data, k, masks[k] & allowed[k]), jnp.arange(m)
+        )
+
+    def search(state: tuple) -> tuple:
+        positions, _, _, masks, _, rounds = state
+        bases = around(masks)
+        positions, scores = jax.vmap(improve, (None, 0, None))(bases, positions, cap)
+        best = predecessors(positions[scores.argmin()])
+        # Logistic t-values hold near the sets they were taken at, so follow the order as it moves.
+        is_stale = jnp.any(data.binary[-m:] & jnp.any(best != masks, axis=1))
+        return positions, scores, bases, best, is_stale, rounds + 1
+
+    starts = jax.vmap(lambda key: jax.random.permutation(key, m))(jax.random.split(key, _STARTS))
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(around, allowed))
+    positions, scores, bases, best, _, _ = jax.lax.while_loop(
+        lambda state: state[4] & (state[5] < _MAX_ROUNDS),
+        search,
+        (starts[:, place], jnp.zeros(_STARTS), blank, allowed, jnp.array(True), 0),
+    )
+
+    position = positions[scores.argmin()]
+    current = in_order(bases, position)
+    costs = jax.lax.map(lambda v: move_costs(bases, current, position, v, cap), jnp.arange(m))
+    lifted = jax.vmap(among_others, (None, 0))(position, jnp.arange(m))
+    slots = jnp.arange(m)
+
+    def of_outcome(k: Array) -> Candidates:
+        own_moves = lifted[k] < slots[:, None]
+        # The cheapest move of each other outcome to the far side of this one.
+        crosses = (slots <= lifted[:, k, None]) != best[k][:, None]
+        crossing = costs.min(axis=1, where=crosses & allowed[k][:, None], initial=_RULED_OUT)
+        rivals = positions < positions[:, k, None]
+        masks = [
+            best[k],
+            jnp.zeros(m, bool),
+            allowed[k],
+            own_moves,
+            single_flips(best[k], allowed[k]),
+        ]
+        excess = [jnp.zeros(ALWAYS_TESTED), costs[k], crossing, scores - scores.min()]
+        penalties = jnp.maximum(jnp.concatenate(excess) - cap, 0)
+        return Candidates(jnp.vstack([*masks, rivals]) & allowed[k], penalties)
+
+    return jax.vmap(of_outcome)(jnp.arange(m))
