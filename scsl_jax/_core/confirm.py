@@ -1,0 +1,77 @@
+"""The refit stage: one exact test for each step, until a pair's shortlist is spent."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from scsl_jax._core.config import Config
+from scsl_jax._core.context import Context, problem
+from scsl_jax._core.orders import ALWAYS_TESTED
+from scsl_jax._core.pair import Pair, Stage, move_on
+from scsl_jax._core.predictors import resolve
+from scsl_jax._core.refit import exact, last_layer
+from scsl_jax._core.refit.shortlist import Shortlist, choose, is_material, penalised
+from scsl_jax._core.refit.tail import Test
+from scsl_jax._core.search.descent import single_flips
+from scsl_jax._core.search.subsets import all_subsets
+from scsl_jax._core.search.visited import visit
+from scsl_jax._core.status import Status
+
+_FEW_OUTCOMES = 5  # up to here, every subset is refitted
+
+
+def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
+    """Test the pending set exactly, keep it if it is the best, and choose the next."""
+    tested = pair.pending
+    z, effect, status = _test(context, pair, cfg)
+    statistic = penalised(z, pair.pending_penalty)
+    is_first = pair.refits == 0
+    is_best = is_first | (jnp.abs(statistic) < jnp.abs(pair.statistic)) | (status != Status.OK)
+    has_moved = is_material(pair.statistic, statistic) & (context.ordered is None)
+    previous = pair.mask
+    pair = pair._replace(
+        mask=jnp.where(is_best, tested, pair.mask),
+        statistic=jnp.where(is_best, statistic, pair.statistic),
+        unpenalised=jnp.where(is_best, z, pair.unpenalised),
+        effect=jnp.where(is_best, effect, pair.effect),
+        status=status,
+        refits=pair.refits + 1,
+    )
+
+    candidates = shortlist(context, pair.j, pair.k, pair.mask, cfg)
+    known = jnp.all(candidates.masks == jnp.stack([tested, previous])[:, None], axis=-1).any(axis=0)
+    # After a move the flips are new sets. Each move lowers |z| by a margin, so this ends.
+    tried = known | (pair.tried & (candidates.required | ~has_moved))
+    choice, has_more = choose(candidates, tried, pair.unpenalised, pair.statistic)
+    pair = pair._replace(
+        tried=tried.at[choice].set(True),
+        pending=candidates.masks[choice],
+        pending_penalty=candidates.penalties[choice],
+    )
+    return move_on(pair, jnp.where(has_more, Stage.REFIT, Stage.DESCRIBE), cfg)
+
+
+def shortlist(context: Context, j: Array, k: Array, best: Array, cfg: Config) -> Shortlist:
+    """The sets that a pair may refit, given its best so far."""
+    task, m = problem(context, j, k, cfg), len(best)
+    if context.ordered is not None:
+        masks, penalties = context.ordered.masks[k], context.ordered.penalties[k]
+        guide = visit(task.statistic, jnp.vstack([best, masks])).statistics
+        required = jnp.arange(len(masks)) < ALWAYS_TESTED
+        return Shortlist(masks, required, guide[1:] - guide[0], penalties)
+    if m <= _FEW_OUTCOMES:
+        masks = all_subsets(task.allowed, m - 1)
+        zeros = jnp.zeros(len(masks))
+        return Shortlist(masks, jnp.ones(len(masks), bool), zeros, zeros)
+    _, here, neighbours = task.walk.look(task.walk.start(best))
+    masks = jnp.vstack([jnp.zeros_like(best), task.allowed, single_flips(best, task.allowed)])
+    shifts = jnp.pad(jnp.where(task.allowed, neighbours - here, 0), (2, 0))
+    return Shortlist(masks, jnp.arange(m + 2) < 2, shifts, jnp.zeros(m + 2))
+
+
+def _test(context: Context, pair: Pair, cfg: Config) -> Test:
+    assert context.exact is not None
+    subject = context.data, pair.j, pair.k, pair.pending
+    features = getattr(resolve(cfg.predictor), "features", None)
+    if features is None:
+        return exact.test(context.exact, *subject)
+    return last_layer.test(context.exact, *subject, features(context.params, *subject))

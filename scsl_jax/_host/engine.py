@@ -1,0 +1,114 @@
+"""Drives the core's pipeline: straight through, or in bursts for progress and checkpoints."""
+
+import os
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from scsl_jax._core import pipeline
+from scsl_jax._core.config import Config
+from scsl_jax._core.data import Inputs
+from scsl_jax._core.pipeline import Edges
+from scsl_jax._host.budget import Size, plan_chunks
+from scsl_jax._host.checkpoint import Checkpoint
+from scsl_jax._host.progress import is_wanted, progress_bar
+
+_ALL_CHUNKS = 2**31 - 1
+_BURSTS = 12  # reports in a stage, as long as that leaves at most _LONGEST_BURST chunks between
+_LONGEST_BURST = 64
+
+
+def analyse(
+    key: jax.Array,
+    inputs: Inputs,
+    pairs: Any,
+    cfg: Config,
+    *,
+    progress: bool | None = None,
+    mesh: Mesh | None = None,
+    checkpoint: str | os.PathLike | None = None,
+    label: str = "",
+) -> Edges:
+    """Test the wanted pairs. The inputs may be concrete or traced."""
+    (n, p), c, m = inputs.x.shape, inputs.covariates.shape[1], inputs.y.shape[1]
+    mesh = _flatten(mesh)
+    device = jax.local_devices()[0] if mesh is None else mesh.local_devices[0]
+    chunks = plan_chunks(Size(n, p, c, m), cfg, device, 1 if mesh is None else mesh.size)
+
+    seed = jax.random.bits(key, (2,), jnp.uint32)
+    is_traced = any(
+        isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((seed, inputs, pairs))
+    )
+    store = None
+    if checkpoint is not None:
+        if is_traced:
+            raise ValueError("checkpoint= writes files, so it cannot be used under jit or vmap.")
+        store = Checkpoint(checkpoint, seed, inputs, pairs, cfg)
+    shown = is_wanted(progress) and not is_traced
+    # Processes must make the same calls, whichever of them have a terminal.
+    in_bursts = shown or store is not None or (mesh is not None and mesh.is_multi_process)
+
+    def place(tree: Any) -> Any:
+        if mesh is None or is_traced:
+            return tree
+        return jax.tree.map(partial(_replicate, mesh), tree)
+
+    (x, x_unit), (y, y_unit), (covariates, _) = map(_rescale, inputs[:3])
+    stages = pipeline.stages(m, cfg)
+    with progress_bar(stages, label, shown) as report:
+        arguments = place((seed, Inputs(x, y, covariates, inputs.eligible), pairs))
+        shared, states, rows, columns = pipeline.start(*arguments, cfg)
+        if store is not None and store.saved is not None:
+            states = place(store.saved)
+        for stage in stages:
+            chunk = chunks[stage]
+            advance = partial(
+                pipeline.advance, shared, stage=stage, cfg=cfg, chunk=chunk, mesh=mesh
+            )
+            if is_traced or not in_bursts:
+                states = advance(states, _ALL_CHUNKS)
+                continue
+            waiting = np.count_nonzero(np.asarray(states.stage) == stage)
+            burst = int(np.clip(waiting // (chunk * _BURSTS), 1, _LONGEST_BURST))
+            report(stage, waiting)
+            while waiting:
+                states = advance(states, burst)
+                waiting = np.count_nonzero(np.asarray(states.stage) == stage)
+                if store is not None:
+                    store.save(states)
+                report(stage, waiting)
+    edges = pipeline.finish(states, rows, columns, cfg)
+    return edges._replace(effects=edges.effects * (y_unit / x_unit[:, None]))
+
+
+def _rescale(table: Any) -> tuple[Any, np.ndarray]:
+    """Map concrete columns to [0, 1] in float64, before float32 loses a small spread far from 0."""
+    if isinstance(table, jax.core.Tracer):
+        return table, np.ones(table.shape[1])
+    table = np.asarray(table, np.float64)
+    low = np.fmin.reduce(table, axis=0)
+    span = np.fmax.reduce(table, axis=0) - low
+    span = np.where(span > 0, span, 1)
+    return ((table - low) / span).astype(jax.dtypes.canonicalize_dtype(float)), span
+
+
+def _flatten(mesh: Mesh | None) -> Mesh | None:
+    """The same devices along one automatic axis, whatever axes the caller gave them."""
+    if mesh is None:
+        return None
+    if not isinstance(mesh, Mesh):
+        raise ValueError(
+            f"mesh must be a jax.sharding.Mesh, not {type(mesh).__name__}. "
+            "Use jax.make_mesh((jax.device_count(),), ('pairs',))."
+        )
+    return Mesh(mesh.devices.ravel(), ("pairs",))
+
+
+def _replicate(mesh: Mesh, array: Any) -> jax.Array:
+    array = np.asarray(array)
+    sharding = NamedSharding(mesh, PartitionSpec())
+    return jax.make_array_from_callback(array.shape, sharding, lambda index: array[index])
