@@ -121,15 +121,15 @@ def real_confounding(
     if Y is None:
         outcomes = _OUTCOMES if outcomes is None else outcomes
         _check_count("outcomes", outcomes)
-        Y = _stand_in(key_y, len(X), np.linspace(0.35, 0.05, outcomes), continuous)
+        pool = _stand_in(key_y, len(X), np.linspace(0.35, 0.05, outcomes), continuous)
     else:
         if outcomes is not None:
             raise ValueError("outcomes sizes the stand-in for Y: leave it out, or slice your Y.")
-        Y = _matrix("Y", Y)
-        if not continuous and _is_known_false(((Y == 0) | (Y == 1)).all()):
+        pool = _matrix("Y", Y)
+        if not continuous and _is_known_false(((pool == 0) | (pool == 1)).all()):
             raise ValueError("Y must hold only 0 and 1: recode it, or pass continuous=True.")
-    edges, from_x = _direct_effects(key_beta, X, Y.shape[1], parents)
-    return Cohort(X, Y[_draw_rows(key_draw, from_x, Y, continuous)], edges)
+    edges, from_x = _direct_effects(key_beta, X, pool.shape[1], parents)
+    return Cohort(X, pool[_draw_rows(key_draw, from_x, pool, continuous)], edges)
 
 
 @partial(jax.jit, static_argnames="continuous")

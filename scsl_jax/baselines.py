@@ -1,0 +1,226 @@
+"""PC-p, the other method with a p-value for each edge, as a baseline for SCSL."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from numbers import Integral, Real
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from scsl_jax._core import diagnosis
+from scsl_jax._core.config import Config
+from scsl_jax._core.data import Data, Inputs, prepare
+from scsl_jax._core.gcm import log_p_value
+from scsl_jax._core.marginal import marginal_statistic
+from scsl_jax._core.pipeline import Edges
+from scsl_jax._core.predictors import Linear
+from scsl_jax._core.refit import exact
+from scsl_jax._core.status import Status
+from scsl_jax._host.arguments import check_key
+from scsl_jax._host.dataset import read_dataset
+from scsl_jax._host.engine import _rescale
+from scsl_jax._host.result import Result, make_result
+from scsl_jax._host.run import warn_of_unusable_columns
+from scsl_jax._host.tables import is_traced
+
+__all__ = ["run_pcp"]
+
+_LANES = 32
+
+
+def run_pcp(
+    key: Array,
+    X: Any,
+    Y: Any,
+    *,
+    covariates: Any = None,
+    alpha: float | None = None,
+    max_size: int | None = None,
+    missing: Literal["drop", "impute", "error"] = "drop",
+) -> Result:
+    """PC-p of Strobl, Spirtes and Visweswaran, with the exact test of ``run_scsl``.
+
+    It starts from all edges X_j – Y_k and Y_l – Y_k. For s = 0, 1, …, each edge is tested given
+    all other X and every set S of s outcomes that are adjacent to one of its ends, and is dropped
+    at the first p > α. Adjacencies are updated only between sizes, as in PC-stable. A survivor gets
+
+        p_jk = max over the sets S tried of p(X_j ⟂ Y_k | X_-j, S)
+
+    That is valid only if no true edge was dropped on the way. SCSL needs no such assumption.
+
+    A dropped pair has p = 1, the set that separated it, and the status ``NOT_TESTED``, since PC-p
+    counts only survivors as hypotheses: ``discoveries(fdr, "by")`` is its FDR step. The data
+    decide which tests are run, so this function cannot be used under ``jit`` or ``vmap``.
+
+    Args:
+        key: A JAX random key, as for ``run_scsl``. The result does not depend on it.
+        X: (n, p) candidate causes, in any form that ``run_scsl`` takes.
+        Y: (n, m) outcomes.
+        covariates: (n, c) columns that are always conditioned on, and never tested.
+        alpha: The level at which edges are dropped. By default 0.2 · min(1, √(250 / n)).
+        max_size: The largest s. An end with d neighbours has 2^d sets, so set this when
+            outcomes are densely connected. Sets left untried can only make p-values too small.
+        missing: As in ``Config``.
+    """
+    key, cfg = check_key(key), Config(missing=missing)
+    if is_traced(key, X, Y, covariates):
+        raise TypeError("run_pcp cannot be traced, since the data decide which tests it runs.")
+    if alpha is not None and not (isinstance(alpha, Real) and 0 < alpha < 1):
+        raise ValueError(f"alpha must be between 0 and 1, or None, not {alpha!r}.")
+    if max_size is not None and not (isinstance(max_size, Integral) and max_size >= 0):
+        raise ValueError(f"max_size must be a whole number from 0, or None, not {max_size!r}.")
+    inputs, layout = read_dataset(X, Y, covariates, cfg)
+    (x, x_unit), (y, y_unit), (z, _) = map(_rescale, inputs[:3])
+    data, models, edges = _start(key, Inputs(x, y, z, inputs.eligible), missing)
+    warn_of_unusable_columns({"": (layout, edges.column_status)})
+    if alpha is None:
+        alpha = 0.2 * min(1, math.sqrt(250 / data.weights.sum()))
+
+    p, m = edges.status.shape
+    is_testable = np.asarray(edges.status) == Status.OK
+    varies = np.asarray(data.scale)[-m:] > 0
+    adjacent = np.zeros((len(data.scale), m), bool)
+    adjacent[:p], adjacent[-m:] = is_testable, np.triu(np.outer(varies, varies), 1)
+    weakest = _prune(
+        partial(_test, models, data), adjacent, alpha, m if max_size is None else max_size
+    )
+
+    log_p, statistics, effects, status, sets = (table[:p] for table in weakest)
+    survives = adjacent[:p]
+    status = np.where((status == Status.OK) & ~survives, Status.NOT_TESTED, status)
+    edges = edges._replace(
+        log_p_values=jnp.asarray(np.where(survives, log_p, 0)),
+        statistics=jnp.asarray(statistics),
+        effects=jnp.asarray(effects * y_unit / x_unit[:, None]),
+        status=jnp.asarray(np.where(is_testable, status, edges.status)),
+        conditioning_sets=jnp.asarray(sets),
+    )
+    return make_result(edges, layout, cfg)
+
+
+class _Tests(NamedTuple):
+    """Tests, each with its conditioning set."""
+
+    log_p: Any
+    statistic: Any
+    effect: Any
+    status: Any
+    mask: Any
+
+
+def _prune(
+    test: Callable[..., _Tests], adjacent: np.ndarray, alpha: float, max_size: int
+) -> _Tests:
+    """Drop edges from ``adjacent``, in place, and return each edge's test with the largest p.
+
+    ``adjacent[a, k]`` joins column a of (X, Y) to Y_k; among outcomes, only above the diagonal.
+    """
+    shape, m = adjacent.shape, adjacent.shape[1]
+    weakest = _Tests(
+        np.full(shape, -np.inf),
+        np.zeros(shape),
+        np.zeros(shape),
+        np.zeros(shape, int),
+        np.zeros((*shape, m), bool),
+    )
+    for size in range(min(max_size, m - 1) + 1):
+        a, k = np.nonzero(adjacent)
+        queues, done = _Queues(adjacent, size), 0
+        while (live := np.flatnonzero(adjacent[a, k] & (done < queues.lengths))).size:
+            # When few edges are left, each takes several sets so that the lanes stay full.
+            turn = math.ceil(4 * _LANES / len(live))
+            edge, masks = queues.take(live, done + np.arange(turn))
+            done += turn
+            if edge.size:
+                ends = a[edge], k[edge]
+                _keep_weakest(weakest, ends, _in_chunks(test, *ends, masks))
+                adjacent &= weakest.log_p <= math.log(alpha)
+    return weakest
+
+
+class _Queues:
+    """For each edge, the sets of one size: those among Y_k's neighbours, then the other end's.
+
+    A set is computed from its place in the queue, so that no queue is ever listed.
+    """
+
+    def __init__(self, adjacent: np.ndarray, size: int) -> None:
+        (a, k), m = np.nonzero(adjacent), adjacent.shape[1]
+        neighbours = np.vstack([adjacent[:-m], adjacent[-m:] | adjacent[-m:].T])
+        itself = np.eye(len(adjacent), m, m - len(adjacent), bool)
+        self.near, self.far = neighbours[k - m] & ~itself[a], neighbours[a] & ~itself[k - m]
+        self.size = size
+        self.binomials = np.vectorize(math.comb, [float])(*np.ogrid[: m + 1, : size + 1]).T
+        self.from_near = self.binomials[size, self.near.sum(axis=1)]
+        self.lengths = self.from_near + self.binomials[size, self.far.sum(axis=1)]
+
+    def take(self, edges: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sets at these places of these queues, each with its edge, and none of them twice."""
+        row, column = np.nonzero(places < self.lengths[edges, None])
+        edge, place = edges[row], places[column]
+        is_far = place >= self.from_near[edge]
+        pool = np.where(is_far[:, None], self.far[edge], self.near[edge])
+        masks = self._subsets(pool, place - is_far * self.from_near[edge])
+        is_new = ~is_far | (masks & ~self.near[edge]).any(axis=1)
+        return edge[is_new], masks[is_new]
+
+    def _subsets(self, pool: np.ndarray, place: np.ndarray) -> np.ndarray:
+        """In the combinatorial number system, place = Σ_s C(c_s, s) names members … > c_2 > c_1."""
+        position, masks = np.cumsum(pool, axis=1) - 1, np.zeros_like(pool)
+        for s in range(self.size, 0, -1):
+            member = np.searchsorted(self.binomials[s], place, side="right") - 1
+            masks |= pool & (position == member[:, None])
+            place = place - self.binomials[s, member]
+        return masks
+
+
+def _keep_weakest(weakest: _Tests, ends: tuple[np.ndarray, np.ndarray], tests: _Tests) -> None:
+    np.maximum.at(weakest.log_p, ends, tests.log_p)
+    wins = np.flatnonzero(tests.log_p == weakest.log_p[ends])
+    for table, values in zip(weakest, tests, strict=True):
+        table[ends[0][wins], ends[1][wins]] = values[wins]
+
+
+def _in_chunks(test: Callable[..., _Tests], *arguments: np.ndarray) -> _Tests:
+    """Pad the last chunk by repeats: one shape means one compilation."""
+    count = len(arguments[0])
+    chunks = np.resize(np.arange(count), (math.ceil(count / _LANES), _LANES))
+    results = [test(*(argument[lanes] for argument in arguments)) for lanes in chunks]
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+
+
+@jax.jit
+@partial(jax.vmap, in_axes=(None, None, 0, 0, 0))
+def _test(models: exact.Exact, data: Data, a: Array, k: Array, mask: Array) -> _Tests:
+    statistic, effect, status = exact.test(models, data, a, k, mask)
+    return _Tests(log_p_value(statistic), statistic, effect, status, mask)
+
+
+@jax.jit(static_argnames="missing")
+def _start(key: Array, inputs: Inputs, missing: str) -> tuple[Data, exact.Exact, Edges]:
+    """The data, their shared fits, and all that is known of the pairs before any is searched."""
+    data = prepare(key, inputs, missing)
+    linear = Linear().fit(key, data)
+    models = exact.fit(data, linear.rank)
+    p, m = inputs.x.shape[1], inputs.y.shape[1]
+    columns = diagnosis.column_status(data, linear)
+    status, rows = diagnosis.pair_status(data, linear, columns, jnp.ones((p, m), bool))
+    against_outcomes = jax.vmap(partial(marginal_statistic, data, models.targets), (None, 0))
+    marginal = jax.lax.map(lambda j: against_outcomes(j, jnp.arange(m)), jnp.arange(p))
+    zeros = jnp.zeros((p, m))
+    edges = Edges(
+        statistics=zeros,
+        log_p_values=zeros,
+        effects=zeros,
+        marginal_log_p_values=log_p_value(marginal),
+        status=status,
+        rows=rows,
+        conditioning_sets=jnp.zeros((p, m, m), bool),
+        traces=None,
+        column_status=columns,
+    )
+    return data, models, edges
