@@ -1,7 +1,8 @@
 """Files as data frames, with their numbers parsed and their rows matched."""
 
+import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from scsl_jax._host.columns import GAPS_AMONG_NUMBERS, is_gap, is_number, tidy
 from scsl_jax._host.messages import quoted
 from scsl_jax._host.tables import align, as_table
 
+ASCII = str.maketrans("−－．’", "--.'")
 OTHER_MARK = {".": ",", ",": "."}
 # With the mark as a decimal one; and the part of those that could as well be thousands.
 DECIMAL = {m: re.compile(rf"[-+−]?[\d{OTHER_MARK[m]} ']*[{m}]\d+([eE][-+]?\d+)?") for m in ".,"}
@@ -48,6 +50,8 @@ def read_file(path: Path, prefix: str, form: Format, id_column: str | None) -> p
     columns = [_tidy_column(cells[position]) for position in cells]
     if names is None:
         names = [f"{prefix}{position}" for position in cells]
+        if not columns[-1].count():  # every line ends in a separator
+            names[-1] = ""
     elif [name for name in names if name] == [str(i) for i in range(sum(map(bool, names)))]:
         names = [name and prefix + name for name in names]
 
@@ -70,6 +74,17 @@ def read_file(path: Path, prefix: str, form: Format, id_column: str | None) -> p
     return frame.set_axis(pd.Index(index, dtype=object))[index.notna().to_numpy()]
 
 
+def find_column(word: str, known: Collection[str], option: str) -> str:
+    """The column that an option names, in any letter case if that leaves no doubt."""
+    name = tidy(word)
+    alike = [column for column in known if column.casefold() == name.casefold()]
+    if name in alike or len(alike) == 1:
+        return name if name in alike else alike[0]
+    close = alike or difflib.get_close_matches(name, known, n=1)
+    hint = f"Did you mean {quoted(close)}?" if close else f"There are {quoted(known)}."
+    raise ValueError(f"{option} names {name!r}, which is not a column. {hint}")
+
+
 def _tidy_column(column: pd.Series) -> pd.Series:
     """As categories, so that each distinct cell is looked at once."""
     codes, cells = pd.factorize(column)
@@ -84,9 +99,7 @@ def _is_plain(cell: str) -> bool:
 
 
 def _take_ids(frame: pd.DataFrame, name: str, lines: list[int]) -> pd.Series:
-    if name not in frame:
-        raise ValueError(f"there is no id column {name!r} among {quoted(frame)}.")
-    ids = frame.pop(name)
+    ids = frame.pop(find_column(name, frame.columns, "--id"))
     if (unlabelled := ids.isna() & frame.notna().any(axis=1)).any():
         raise ValueError(f"line {lines[unlabelled.argmax()]} has no {name!r}. Fill it in.")
     if (repeated := ids.duplicated() & ids.notna()).any():
@@ -117,9 +130,10 @@ def _parse_numbers(column: pd.Series, decimal: str) -> pd.Series:
     """Numbers where every cell is one. Other columns stay text, for the analysis to judge."""
 
     def plain(cell: str) -> str:
+        cell = cell.translate(ASCII)
         if GROUPED[OTHER_MARK[decimal]].fullmatch(cell):
             cell = re.sub(rf"[{OTHER_MARK[decimal]} ']", "", cell)
-        return cell.replace("−", "-").replace(decimal, ".")
+        return cell.replace(decimal, ".")
 
     cells = list(column.cat.categories)
     numbers = [number if is_number(number := plain(cell)) else cell for cell in cells]

@@ -14,6 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from scsl_jax._core.data import SPARE_ROWS
 from scsl_jax._host.columns import is_number
 from scsl_jax._host.messages import quoted
 
@@ -58,7 +59,8 @@ def read_grid(path: Path, form: Format) -> Grid:
 
     text = _decode(data, form.encoding).rstrip("\x1a")  # DOS ends a file with this
     if "\0" in text:
-        raise ValueError(UNREADABLE)
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"line {line} has a NUL byte, so {UNREADABLE}")
     if hint := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text = text[hint.end() :]
     separator = hint[1] if hint else _find_separator(text, form.decimal)
@@ -67,7 +69,8 @@ def read_grid(path: Path, form: Format) -> Grid:
 
 def _decode(data: bytes, encoding: str | None) -> str:
     marked = [name for marks, name in BYTE_ORDER_MARKS.items() if data.startswith(marks)]
-    if not marked and b"\0" in (start := data[:200]):
+    start = data[:200]
+    if not marked and 10 * start.count(0) > len(start):  # UTF-16 without its mark
         marked = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
     line = 1
     for candidate in marked or ["utf-8", encoding or "utf-8"]:
@@ -134,11 +137,10 @@ def _workbook_rows(data: bytes, wanted: str | None) -> dict[int, list[str]]:
     except (zipfile.BadZipFile, zlib.error, OSError, KeyError, SyntaxError, ValueError):
         raise ValueError("this is not an xlsx workbook, or is damaged. Save it as CSV.") from None
 
-    if wanted in sheets:
-        rows = sheets[wanted]
-    elif len(sheets) > 1:
+    # A sheet too short to analyse is a cover or a note.
+    titles = [title for title, rows in sheets.items() if len(rows) > SPARE_ROWS] or list(sheets)
+    if wanted not in sheets and len(sheets if wanted else titles) > 1:
         raise ValueError(f"the workbook has the sheets {quoted(sheets)}. Choose one with --sheet.")
-    else:
-        rows = next(iter(sheets.values()), [])
+    rows = sheets.get(wanted) or (sheets[titles[0]] if titles else [])
     width = max(map(len, rows), default=0)
     return {line: row + [""] * (width - len(row)) for line, row in enumerate(rows, 1)}

@@ -46,12 +46,12 @@ def split_header(rows: Rows) -> tuple[list[str] | None, Rows]:
         _refuse_rows_that_are_not_data(first, body)
         return names, body
     above = {line: row for line, row in rows.items() if line < top and not _is_comment(row)}
-    if titles := [line for line, row in above.items() if _filled(row)]:
+    if titles := [line for line, row in above.items() if len(_filled(row)) > (width > 2)]:
         raise ValueError(
             f"line {titles[-1]} does not name the {width} columns under it. Give the table a "
             "header or, if its commas are decimal marks, pass --decimal ,"
         )
-    gaps = {line: row for line, row in above.items() if len(row) == width}
+    gaps = {line: row for line, row in above.items() if len(row) == width and not _filled(row)}
     return None, gaps | {top: first} | body
 
 
@@ -93,6 +93,9 @@ def _is_header(first: list[str], body: list[list[str]]) -> bool:
     """Whether the first row is unlike the rows under it."""
     columns = [[cell for cell in column if cell] for column in zip(*body, strict=True)]
     pairs = list(zip(first, columns, strict=True))
+    values = [cell for cell in _filled(first) if _is_value(cell)]
+    if len(set(values)) < len(values):  # names do not repeat
+        return False
     for cell, column in pairs:
         is_id = len(set(column)) == len(column) and not any(map(_is_value, column))
         is_rare = 2 * column.count(cell) <= (2 if any(map(_is_value, column)) else 0)
@@ -105,7 +108,7 @@ def _is_header(first: list[str], body: list[list[str]]) -> bool:
     if len(names) < max(len(first) - 1, 1) or len(set(names)) < len(names):
         return not any(map(_is_value, first)) and len(set(first)) == len(first) > 1
     strangers = sum(
-        cell not in column and (len(set(column)) <= 2 or not any(map(str.isdecimal, column)))
+        cell not in column and (len(set(column)) == 2 or not any(map(str.isdecimal, column)))
         for cell, column in numbered
     )
     counts_up = names == list(range(len(names))) and (len(names) > 2 or first[0] == "")
@@ -115,6 +118,10 @@ def _is_header(first: list[str], body: list[list[str]]) -> bool:
 def _refuse_rows_that_are_not_data(header: list[str], body: Rows) -> None:
     if repeats := [line for line, row in body.items() if row == header and not _is_value(row[-1])]:
         raise ValueError(f"line {repeats[0]} repeats the header. Remove it.")
+    (line, second), *rest = [(line, row) for line, row in body.items() if _filled(row)][:50]
+    numeric = [i for i in range(len(header)) if rest and all(_is_value(row[i]) for _, row in rest)]
+    if 2 * sum(not _is_value(second[i]) for i in numeric) > max(len(numeric), 1):
+        raise ValueError(f"line {line} is a second header, such as a row of units. Remove it.")
     line, last = next((line, row) for line, row in reversed(body.items()) if _filled(row))
     is_alone = sum(row[0] == last[0] for row in body.values()) == 1
     if is_alone and SUMMARY_ROW.fullmatch(last[0].strip()):

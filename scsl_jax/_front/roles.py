@@ -1,6 +1,5 @@
 """Which of the files' columns are causes, outcomes, covariates and strata."""
 
-import difflib
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -8,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from scsl_jax._front.files import read_files
+from scsl_jax._front.files import find_column, read_files
 from scsl_jax._front.grid import Format
 from scsl_jax._host.columns import tidy
 from scsl_jax._host.messages import quoted
@@ -37,7 +36,7 @@ def read_study(args: Namespace) -> Study:
         files[args.metadata] = "Z"
     frames = read_files(files, Format(args.encoding, args.decimal, args.sheet), args.id)
 
-    known = {name for frame in frames for name in frame}
+    known = dict.fromkeys(name for frame in frames for name in frame)
     roles = {
         role: _resolve(getattr(args, role), known, role)
         for role in ("outcomes", "covariates", "drop")
@@ -62,17 +61,10 @@ def read_study(args: Namespace) -> Study:
 
 def _resolve(words: Iterable[str], known: Collection[str], option: str) -> list[str]:
     """Names may be separate words or joined by commas, unless a column's own name has one."""
-    names = [
-        tidy(name)
-        for word in words
-        for name in ([word] if tidy(word) in known else word.split(","))
+    parts = [
+        part for word in words for part in ([word] if tidy(word) in known else word.split(","))
     ]
-    for name in filter(None, names):
-        if name not in known:
-            close = difflib.get_close_matches(name, known, n=1)
-            hint = f"Did you mean {close[0]!r}?" if close else f"There are {quoted(sorted(known))}."
-            raise ValueError(f"--{option} names {name!r}, which is not a column. {hint}")
-    return list(dict.fromkeys(filter(None, names)))
+    return list(dict.fromkeys(find_column(part, known, f"--{option}") for part in parts if part))
 
 
 def _only_column(name: str, frames: list[pd.DataFrame]) -> pd.Series:

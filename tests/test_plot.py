@@ -1,0 +1,60 @@
+import dataclasses
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.colors import same_color
+
+from scsl_jax import Status, plot
+from scsl_jax._host.pooled import PooledResult
+from scsl_jax._host.render import NEGATIVE
+from tests.cohorts import AWKWARD, result_of
+
+LOG_P = np.where(np.eye(6, 3) + np.eye(6, 3, -3), -30.0, -0.5)
+RESULT = result_of(LOG_P, x_names=AWKWARD)
+PLOTS = [plot.graph, plot.heatmap, plot.marginal_vs_causal, plot.traces]
+
+
+@pytest.fixture(autouse=True)
+def off_screen():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("draw", PLOTS)
+@pytest.mark.parametrize("result", [RESULT, result_of(0 * LOG_P, np.full((6, 3), Status.CONSTANT))])
+def test_awkward_names_and_empty_results_can_be_drawn(draw, result):
+    figure = draw(result)
+    figure.canvas.draw()
+    assert figure.bbox_inches.padded(0.05).containsx(figure.get_tightbbox().x0)
+
+
+def test_the_graph_has_a_signed_arrow_for_each_discovery():
+    (ax,) = plot.graph(RESULT).axes
+    arrows = [text.arrow_patch for text in ax.texts if text.arrow_patch]
+    assert len(arrows) == 6
+    negative = (RESULT.discoveries() & (RESULT.statistics < 0)).sum()
+    assert sum(same_color(arrow.get_edgecolor(), NEGATIVE) for arrow in arrows) == negative == 3
+    assert {text.get_text() for text in ax.texts} >= set(AWKWARD)
+
+
+def test_the_heatmap_marks_the_discoveries_on_given_axes():
+    figure, ax = plt.subplots()
+    assert plot.heatmap(RESULT, ax=ax) is figure
+    np.testing.assert_array_equal(ax.collections[1].get_offsets()[:, ::-1], np.argwhere(LOG_P < -1))
+
+
+def test_pooled_results_are_drawn_together_or_one_is_asked_for():
+    pooled = PooledResult("stratum", {"a": RESULT, "b": RESULT})
+    assert len(plot.marginal_vs_causal(pooled).axes[0].collections[2].get_offsets()) == 12
+    arrows = [text.arrow_patch for text in plot.graph(pooled).axes[0].texts if text.arrow_patch]
+    assert len({arrow.get_connectionstyle().rad for arrow in arrows}) == 2
+    with pytest.raises(TypeError, match=r"results\[label\]"):
+        plot.heatmap(pooled)
+
+
+def test_traces_must_have_been_kept():
+    with pytest.raises(ValueError, match="trace=True"):
+        plot.traces(dataclasses.replace(RESULT, traces=None))
