@@ -82,37 +82,28 @@ class Timing(NamedTuple):
 
 
 def timed(call: Callable[[], Any], *, repeats: int = 0) -> Timing:
-    """Time ``call()``, with JAX's tracing and compiling apart.
+    """Time ``call()`` warm: the best of ``repeats`` calls after the first.
 
-    With ``repeats``, ``seconds`` is the best of that many further calls, and ``compile_seconds`` is
-    what the first took beyond it. Without, one call is split by JAX's own record of its compiling.
+    ``compile_seconds`` is what the first call took beyond that. With no repeats, the first call
+    stands if JAX compiled nothing during it, and is otherwise repeated once.
     """
-    spans = []
+    events = []
 
-    def record(event: str, start: float, end: float, **_: Any) -> None:
-        if event.startswith("/jax/core/compile/"):
-            spans.append((start, end))
+    def record(event: str, *_: Any, **__: Any) -> None:
+        events.append(event)
 
     def clock() -> tuple[Any, float]:
         start = time.perf_counter()
         return jax.block_until_ready(call()), time.perf_counter() - start
 
-    jax.monitoring.register_event_time_span_listener(record)
+    jax.monitoring.register_event_duration_secs_listener(record)
     try:
         value, first = clock()
     finally:
-        jax.monitoring.unregister_event_time_span_listener(record)
-    seconds = min(clock()[1] for _ in range(repeats)) if repeats else first - _covered(spans)
+        jax.monitoring.unregister_event_duration_listener(record)
+    has_compiled = any(event.endswith("backend_compile_duration") for event in events)
+    seconds = min((clock()[1] for _ in range(max(repeats, has_compiled))), default=first)
     return Timing(value, seconds, max(first - seconds, 0.0))
-
-
-def _covered(spans: list[tuple[float, float]]) -> float:
-    """The length of a union of intervals: traces nest, so a plain sum would count some twice."""
-    total, reached = 0.0, -np.inf
-    for start, end in sorted(spans):
-        total += max(end - max(start, reached), 0)
-        reached = max(reached, end)
-    return total
 
 
 def markdown(table: pd.DataFrame) -> str:
