@@ -203,7 +203,7 @@ def _test(models: exact.Exact, data: Data, a: Array, k: Array, mask: Array) -> _
 @jax.jit(static_argnames="missing")
 def _start(key: Array, inputs: Inputs, missing: str) -> tuple[Data, exact.Exact, Edges]:
     """The data, their shared fits, and all that is known of the pairs before any is searched."""
-    data = prepare(key, inputs, missing)
+    data = prepare(inputs, missing)
     linear = Linear().fit(key, data)
     models = exact.fit(data, linear.rank)
     p, m = inputs.x.shape[1], inputs.y.shape[1]

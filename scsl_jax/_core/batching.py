@@ -46,7 +46,14 @@ def drain(
         max_chunks: Return after this many chunks even if states are still waiting.
         mesh: Devices along one axis.
     """
-    step_all = jax.vmap(step, (None, 0))
+
+    def changes(shared: Any, state: Any) -> Any:
+        # Each leaf that is written back is one more kernel to compile.
+        return jax.tree.map(
+            lambda old, new: None if new is old else new, state, step(shared, state)
+        )
+
+    step_all = jax.vmap(changes, (None, 0))
     if mesh is not None:
         step_all = _spread(step_all, mesh)
 
@@ -61,7 +68,9 @@ def drain(
         destination = jnp.where(top > -jnp.inf, lanes, count)
         stepped = step_all(shared, jax.tree.map(lambda leaf: leaf[source], states))
 
-        def store(leaf: Array, new: Array) -> Array:
+        def store(leaf: Array, new: Array | None) -> Array:
+            if new is None:
+                return leaf
             return leaf.at[destination].set(new.astype(leaf.dtype), mode="drop")
 
         return jax.tree.map(store, states, stepped), done + 1

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from scsl_jax._core.predictors import BUILT_IN, Predictor
 
 CHOICES = {
-    "search": ("hybrid", "gumbel", "random", "exhaustive"),
+    "search": ("descent", "hybrid", "gumbel", "random", "exhaustive"),
     "missing": ("drop", "impute", "error"),
     "sets": ("all", "ordered"),
 }
@@ -24,8 +24,8 @@ class Config:
     Attributes:
         predictor: The amortised model that scores conditioning sets: ``"linear"``,
             ``"logistic"``, ``"mlp"``, or an object with the ``pieces.Predictor`` interface.
-        search: How sets are proposed. ``"hybrid"`` and ``"random"`` try every subset when
-            their budget covers that.
+        search: How sets are proposed: by ``"descent"`` alone, or by one of the paper's four
+            searches after it. Every subset is tried when that is within the budget.
         refit: Confirm the proposed sets by exact fits, with a saddlepoint tail.
         stop_p: A pair whose p-value passes this stops early with p = 1. 1.0 turns that off.
         missing: What to do with missing cells: ``"drop"`` their rows, ``"impute"`` them, or
@@ -34,20 +34,20 @@ class Config:
             of the outcomes (``"ordered"``): more power, under more assumptions.
         gumbel_steps: Gradient steps of the Gumbel and hybrid searches.
         samples: Sets drawn without replacement by the hybrid and random searches.
-        descents: Starts of the descent by single flips that surrounds the search; 0 for none.
+        descents: Starts of the descent by single flips, taken in twos; 0 leaves it out.
         trace: Keep each search's smallest |T| so far, step by step, in ``Result.traces``.
         memory_gib: Working memory for each device. By default, half of the device's own.
     """
 
     predictor: Literal["linear", "logistic", "mlp"] | Predictor = "linear"
-    search: Literal["hybrid", "gumbel", "random", "exhaustive"] = "hybrid"
+    search: Literal["descent", "hybrid", "gumbel", "random", "exhaustive"] = "descent"
     refit: bool = True
     stop_p: float = 0.3
     missing: Literal["drop", "impute", "error"] = "drop"
     sets: Literal["all", "ordered"] = "all"
-    gumbel_steps: int = 10
-    samples: int = 32
-    descents: int = 6
+    gumbel_steps: int = 100
+    samples: int = 900
+    descents: int = 8
     trace: bool = False
     memory_gib: float | None = None
 
@@ -56,10 +56,9 @@ class Config:
         """The method of Leiner, Manzo, Ramdas and Tansey (2025), with any field overridden."""
         published: dict[str, Any] = {
             "predictor": "logistic",
+            "search": "hybrid",
             "refit": False,
             "stop_p": 0.8,
-            "gumbel_steps": 100,
-            "samples": 900,
             "descents": 0,
         }
         return cls(**published | overrides)
@@ -77,7 +76,8 @@ class Config:
             require(name, getattr(self, name) in choices, f"one of {choices}")
         for name in ("refit", "trace"):
             require(name, isinstance(getattr(self, name), bool), "True or False")
-        for name, least in (("gumbel_steps", 1), ("samples", 1), ("descents", 0)):
+        fewest = {"gumbel_steps": 1, "samples": 1, "descents": int(self.search == "descent")}
+        for name, least in fewest.items():
             holds = is_a(name, Integral) and getattr(self, name) >= least
             require(name, holds, f"a whole number of at least {least}")
         require("stop_p", is_a("stop_p", Real) and 0 < self.stop_p <= 1, "above 0 and at most 1")

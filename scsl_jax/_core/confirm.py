@@ -24,7 +24,7 @@ def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
     tested = pair.pending
     z, effect, status = _test(context, pair, cfg)
     statistic = penalised(z, pair.pending_penalty)
-    is_first = pair.refits == 0
+    is_first = pair.steps == 0
     is_best = is_first | (jnp.abs(statistic) < jnp.abs(pair.statistic)) | (status != Status.OK)
     has_moved = is_material(pair.statistic, statistic) & (context.ordered is None)
     previous = pair.mask
@@ -34,7 +34,6 @@ def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
         unpenalised=jnp.where(is_best, z, pair.unpenalised),
         effect=jnp.where(is_best, effect, pair.effect),
         status=status,
-        refits=pair.refits + 1,
     )
 
     candidates = shortlist(context, pair.j, pair.k, pair.mask, cfg)

@@ -14,9 +14,8 @@ from scsl_jax._core.predictors.linear import LinearFit, SweepWalk
 from scsl_jax._core.refit import exact
 from scsl_jax._core.search.descent import PlainWalk, Walk
 from scsl_jax._core.search.visited import Statistic
-from scsl_jax._core.sweep import dot
 
-_PREPARE, _FIT, _ORDER, _SEARCH = range(4)
+_FIT, _ORDER, _SEARCH = range(3)
 
 
 class Context(NamedTuple):
@@ -37,12 +36,12 @@ class Context(NamedTuple):
 
 def fit(seed: Array, inputs: Inputs, cfg: Config) -> Context:
     """Prepare the data, and fit the models that the settings call for."""
-    data = prepare(_key(seed, _PREPARE), inputs, cfg.missing)
+    data = prepare(inputs, cfg.missing)
     linear, predictor = Linear().fit(seed, data), resolve(cfg.predictor)
     params = linear if isinstance(predictor, Linear) else predictor.fit(_key(seed, _FIT), data)
     models = exact.fit(data, linear.rank) if cfg.refit or cfg.sets == "ordered" else None
 
-    association = jnp.abs(dot(data.x.T, data.y))
+    association = jnp.abs(linear.gram[: data.x.shape[1], data.x.shape[1] :])
     x_place, y_place = (jnp.argsort(jnp.argsort(-association.sum(axis))) for axis in (1, 0))
     ordered = None
     if cfg.sets == "ordered":

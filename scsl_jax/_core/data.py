@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+
+_GOLDEN = np.uint32(0x9E3779B9)  # 2³² / φ, the multiplier of Fibonacci hashing
 
 SPARE_ROWS = 20
 """Rows that a test needs beyond one for each column that it fits."""
@@ -38,7 +41,7 @@ class Data(NamedTuple):
         scale: (p + c + m,) Each column's standard deviation as given; 0 if it is constant.
         observed: (p + c + m, n) The rows that count toward each column's own pairs, or None
             when all do.
-        fold: (n,) A random split of the rows into 0 and 1, for cross-fitting.
+        fold: (n,) An even split of the rows into 0 and 1, for cross-fitting.
     """
 
     x: Array
@@ -50,7 +53,7 @@ class Data(NamedTuple):
     fold: Array
 
 
-def prepare(key: Array, inputs: Inputs, missing: str) -> Data:
+def prepare(inputs: Inputs, missing: str) -> Data:
     """Standardise the columns, find the binary ones, and turn missing cells into weights."""
     x, y, covariates = (jnp.asarray(table, float) for table in inputs[:3])
     chex.assert_rank([x, y, covariates], 2)
@@ -74,7 +77,7 @@ def prepare(key: Array, inputs: Inputs, missing: str) -> Data:
         binary=binary,
         scale=scale,
         observed=None if observed is None else observed.T,
-        fold=_split(key, len(used)),
+        fold=_split(len(used)),
     )
 
 
@@ -91,10 +94,19 @@ def _standardise(columns: Array, present: Array, rows: Array) -> tuple[Array, Ar
     return centred / spread, binary, jnp.where(varies, spread * (high - low), 0)
 
 
-def _split(key: Array, n: int) -> Array:
+def _split(n: int) -> Array:
     """Deal each two neighbouring rows to different folds: balanced, and blind to sorting."""
-    first = jax.random.bernoulli(key, shape=((n + 1) // 2,))
-    return jnp.stack([first, ~first], axis=1).ravel()[:n].astype(int)
+    rows = jnp.arange(n)
+    return (rows + scramble(rows // 2)) % 2
+
+
+def scramble(numbers: Array, salt: Array | int = 1) -> Array:
+    """A fixed bit for each number that looks random, where a key would only cost compile time.
+
+    Each salt gives another pattern, and salt 0 gives all zeros.
+    """
+    mixed = (numbers + 1).astype(jnp.uint32) * jnp.asarray(salt, jnp.uint32) * _GOLDEN
+    return ((mixed ^ (mixed >> 15)) * _GOLDEN) >> 31 == 1
 
 
 def visible(data: Data, j: Array, mask: Array) -> Array:

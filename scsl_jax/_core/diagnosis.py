@@ -11,8 +11,8 @@ from scsl_jax._core.sweep import dot, regress
 
 def column_status(data: Data, linear: LinearFit) -> Array:
     """(p + c + m,) Marks constant columns, and those that the rest of their tier determine."""
-    rows = jnp.maximum(data.weights.sum(), 1)
-    x_gram, y_gram = (dot(table.T, table) / rows for table in (data.x, data.y))
+    width = data.x.shape[1]
+    x_gram, y_gram = linear.gram[:width, :width], linear.gram[width:, width:]
     y_inverse = regress(y_gram, len(y_gram), REDUNDANT).inverse
     collinear = jnp.concatenate(
         [_is_determined(x_gram, linear.regression.inverse), _is_determined(y_gram, y_inverse)]

@@ -25,13 +25,13 @@ class Pair(NamedTuple):
     j: Array
     k: Array
     stage: Array  # the one that it waits for
+    steps: Array  # that it has taken in that stage
     status: Array
     mask: Array  # (m,) the best set so far
     statistic: Array  # at that set
-    effect: Array
+    effect: Array  # NaN until it is estimated
     marginal: Array
-    trace: Array  # (steps,), empty unless it was asked for
-    refits: Array  # how many sets have been refitted
+    trace: Array  # |T| at each set searched, inf until then; empty unless it was asked for
     unpenalised: Array  # the exact statistic at the best set
     pending: Array  # (m,) the set to refit next
     pending_penalty: Array
@@ -47,4 +47,6 @@ def move_on(pair: Pair, stage: Array | Stage, cfg: Config) -> Pair:
     """Send a pair to a stage, or past all testing if it has stopped or failed."""
     status = jnp.where(jnp.isfinite(pair.statistic), pair.status, Status.FAILED)
     is_over = has_stopped(pair.statistic, cfg) | (status != Status.OK)
-    return pair._replace(stage=jnp.where(is_over, Stage.DESCRIBE, stage), status=status)
+    stage = jnp.where(is_over, Stage.DESCRIBE, stage)
+    steps = jnp.where(stage == pair.stage, pair.steps + 1, 0)
+    return pair._replace(stage=stage, steps=steps, status=status)

@@ -49,12 +49,7 @@ class Started(NamedTuple):
 
 def stages(m: int, cfg: Config) -> list[Stage]:
     """The stages that these settings use, in order."""
-    is_used = {
-        Stage.SCREEN: propose.needs_screen(m, cfg),
-        Stage.REFIT: cfg.refit,
-        Stage.DONE: False,
-    }
-    return [stage for stage in Stage if is_used.get(stage, True)]
+    return [*propose.stages(m, cfg), *[Stage.REFIT] * cfg.refit, Stage.DESCRIBE]
 
 
 @jax.jit(static_argnames="cfg")
@@ -67,9 +62,7 @@ def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
     def queue(j: Array, k: Array) -> Pair:
         empty, zero = jnp.zeros(m, bool), jnp.zeros(())
         candidates = jax.eval_shape(lambda: confirm.shortlist(shared, j, k, empty, cfg).required)
-        steps = (
-            jax.eval_shape(lambda: propose.explore(shared, j, k, cfg)[1]).size if cfg.trace else 0
-        )
+        steps = propose.sets_searched(m, cfg) if cfg.trace else 0
         has_marginal = (status[j, k] == Status.COLLINEAR) | (status[j, k] == Status.TOO_FEW_ROWS)
         stage = jnp.select(
             [status[j, k] == Status.OK, has_marginal],
@@ -80,13 +73,13 @@ def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
             j=j,
             k=k,
             stage=stage.astype(jnp.int32),
+            steps=jnp.zeros((), jnp.int32),
             status=status[j, k].astype(jnp.int32),
             mask=empty,
             statistic=zero + jnp.inf,
-            effect=zero,
+            effect=zero + jnp.nan,
             marginal=zero,
-            trace=jnp.zeros(steps),
-            refits=jnp.zeros((), jnp.int32),
+            trace=jnp.full(steps, zero + jnp.inf),
             unpenalised=zero,
             pending=empty,
             pending_penalty=zero,
@@ -117,8 +110,8 @@ def advance(
     }[stage]
 
     def urgency(pairs: Pair) -> Array:
-        # Pairs at the same point on their shortlists take about as long, so they share chunks.
-        return jnp.where(pairs.stage == stage, -pairs.refits.astype(jnp.float32), -jnp.inf)
+        # Pairs at the same point in a stage take about as long, so they share chunks.
+        return jnp.where(pairs.stage == stage, -pairs.steps.astype(jnp.float32), -jnp.inf)
 
     return drain(
         partial(step, cfg=cfg),
@@ -136,7 +129,7 @@ def _describe(shared: Context, pair: Pair, cfg: Config) -> Pair:
     data, j, k = shared.data, pair.j, pair.k
     slope, is_defined = linear.slope(shared.linear, j, k, pair.mask)
     slope *= data.scale[data.x.shape[1] + k] / data.scale[j]
-    is_refitted = pair.refits > 0
+    is_refitted = ~jnp.isnan(pair.effect)
     is_determined = (pair.status == Status.OK) & ~is_defined & ~is_refitted
     return pair._replace(
         stage=jnp.array(Stage.DONE),
@@ -160,6 +153,6 @@ def finish(pairs: Pair, rows: Array, column_status: Array, cfg: Config) -> Edges
         status=pairs.status,
         rows=rows,
         conditioning_sets=pairs.mask & ok[..., None],
-        traces=jnp.nan_to_num(pairs.trace) if cfg.trace else None,
+        traces=jnp.where(ok[..., None], jax.lax.cummin(pairs.trace, 2), 0) if cfg.trace else None,
         column_status=column_status,
     )

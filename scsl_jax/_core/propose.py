@@ -1,96 +1,114 @@
 """The stages that use the amortised statistic alone: a quick screen, then the full search."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.context import Context, Problem, problem
-from scsl_jax._core.orders import ALWAYS_TESTED
+from scsl_jax._core.data import scramble
+from scsl_jax._core.orders import ALWAYS_TESTED, candidate_count
 from scsl_jax._core.pair import Pair, Stage, move_on
 from scsl_jax._core.refit.shortlist import penalised
 from scsl_jax._core.search import published
 from scsl_jax._core.search.descent import descend
-from scsl_jax._core.search.visited import Visited, chain, visit
+from scsl_jax._core.search.gumbel import learn_logits
+from scsl_jax._core.search.visited import Visited, visit
 
-_SCREEN_STEPS = 8
-
-
-def tries_every_subset(m: int, cfg: Config) -> bool:
-    """Whether the search is exhaustive, by request or because that is within its budget."""
-    budget = {"hybrid": cfg.gumbel_steps + cfg.samples, "random": cfg.samples}.get(cfg.search, 0)
-    is_cheaper = 2 ** (m - 1) <= max(budget + cfg.descents * m, 1)
-    return cfg.sets == "all" and (cfg.search == "exhaustive" or is_cheaper)
+_SCREEN_STEPS = 10  # of the Gumbel search, when there is no descent to screen with
 
 
-def needs_screen(m: int, cfg: Config) -> bool:
-    """Whether a screen can save work. A trace needs the whole search of every pair."""
-    is_small = tries_every_subset(m, cfg) and 2 ** (m - 1) <= 8 * _SCREEN_STEPS
-    is_long = cfg.descents > 0 or cfg.sets == "ordered" or cfg.gumbel_steps > 2 * _SCREEN_STEPS
-    return is_long and cfg.stop_p < 1 and not (is_small or cfg.trace)
+def stages(m: int, cfg: Config) -> list[Stage]:
+    """Which of the two stages these settings use."""
+    if _descent_rounds(m, cfg):
+        return [Stage.SCREEN, *[Stage.SEARCH] * (cfg.search != "descent")]
+    # Any other screen only repeats the start of the search, to stop pairs sooner.
+    is_gradient = cfg.search in ("gumbel", "hybrid") and cfg.gumbel_steps > 2 * _SCREEN_STEPS
+    is_long = cfg.sets == "ordered" or (is_gradient and not _is_within_budget(m, cfg))
+    return [*[Stage.SCREEN] * (is_long and cfg.stop_p < 1 and not cfg.trace), Stage.SEARCH]
+
+
+def sets_searched(m: int, cfg: Config) -> int:
+    """The length of a pair's trace: one entry for each descent, then one for each set."""
+    if cfg.sets == "ordered":
+        return candidate_count(m)
+    is_exhaustive = cfg.search == "exhaustive" or _is_within_budget(m, cfg)
+    return 2 * _descent_rounds(m, cfg) + (2 ** (m - 1) if is_exhaustive else _search_budget(cfg))
 
 
 def screen(context: Context, pair: Pair, cfg: Config) -> Pair:
-    """A small part of the search, which is enough to stop most null pairs."""
-    task = problem(context, pair.j, pair.k, cfg)
+    """A little searching, which is enough to stop most null pairs."""
+    task, m = problem(context, pair.j, pair.k, cfg), len(pair.mask)
+    rounds = _descent_rounds(m, cfg)
     if context.ordered is not None:
         visited = visit(task.statistic, context.ordered.masks[pair.k, :ALWAYS_TESTED])
-    elif cfg.descents:
-        visited = descend(task.walk, task.allowed, _extremes(task.allowed))
+    elif rounds:
+        # A start and its complement: the empty and the full set first, then scattered ones.
+        start = scramble(context.y_place, pair.steps)
+        visited = descend(task.walk, task.allowed, jnp.stack([start, ~start]) & task.allowed)
     else:
-        visited = _published(task, context.y_place, cfg, _SCREEN_STEPS, _SCREEN_STEPS)
-    mask, statistic = visited.best()
-    return move_on(pair._replace(mask=mask, statistic=statistic), Stage.SEARCH, cfg)
+        visited = _published(task, context.y_place, cfg, is_screen=True)
+    pair = _record(pair, visited, 2 * pair.steps, cfg)
+    following = Stage.SEARCH if Stage.SEARCH in stages(m, cfg) else _after_search(cfg)
+    return move_on(pair, jnp.where(pair.steps + 1 < rounds, Stage.SCREEN, following), cfg)
 
 
 def search(context: Context, pair: Pair, cfg: Config) -> Pair:
-    """Find the set with the smallest amortised |T|, and hand it to the refit."""
-    visited, penalties = explore(context, pair.j, pair.k, cfg)
-    mask, statistic = visited.best()
-    penalty = penalties[jnp.argmin(jnp.abs(visited.statistics))]
-    screen_won = jnp.abs(pair.statistic) < jnp.abs(statistic)
-    mask = jnp.where(screen_won, pair.mask, mask)
-    pair = pair._replace(
-        mask=mask,
-        statistic=jnp.where(screen_won, pair.statistic, statistic),
-        trace=visited.trace() if cfg.trace else pair.trace,
-        pending=mask,
-        pending_penalty=jnp.where(screen_won, 0, penalty),
-    )
-    return move_on(pair, Stage.REFIT if cfg.refit else Stage.DESCRIBE, cfg)
-
-
-def explore(context: Context, j: Array, k: Array, cfg: Config) -> tuple[Visited, Array]:
-    """Every set that one pair's search tries, and the penalty that its statistic includes."""
-    task = problem(context, j, k, cfg)
+    """The whole search of a pair that passed the screen."""
+    task, m = problem(context, pair.j, pair.k, cfg), len(pair.mask)
     if context.ordered is not None:
-        masks, statistics = visit(task.statistic, context.ordered.masks[k])
-        penalties = context.ordered.penalties[k]
-        return Visited(masks, penalised(statistics, penalties)), penalties
-    if tries_every_subset(len(task.allowed), cfg):
+        masks, statistics = visit(task.statistic, context.ordered.masks[pair.k])
+        penalties = context.ordered.penalties[pair.k]
+        visited = Visited(masks, penalised(statistics, penalties))
+        pair = pair._replace(
+            statistic=jnp.inf, pending_penalty=penalties[jnp.abs(visited.statistics).argmin()]
+        )
+    elif cfg.search == "exhaustive" or _is_within_budget(m, cfg):
         visited = published.exhaustive_search(task.statistic, task.allowed)
     else:
-        visited = _published(task, context.y_place, cfg, cfg.gumbel_steps, cfg.samples)
-        if cfg.descents:
-            key, m = jax.random.split(task.key)[0], len(task.allowed)
-            drawn = jax.random.bernoulli(key, shape=(cfg.descents, m))[:, context.y_place]
-            # The extremes are the screen's starts; repeating them lets the screen be skipped.
-            starts = jnp.vstack([visited.best()[0], _extremes(task.allowed), drawn & task.allowed])
-            visited = chain(visited, descend(task.walk, task.allowed, starts[: cfg.descents]))
-    return visited, jnp.zeros_like(visited.statistics)
+        visited = _published(task, context.y_place, cfg)
+    pair = _record(pair, visited, 2 * _descent_rounds(m, cfg), cfg)
+    return move_on(pair, _after_search(cfg), cfg)
 
 
-def _published(task: Problem, place: Array, cfg: Config, steps: int, samples: int) -> Visited:
+def _record(pair: Pair, visited: Visited, offset: Array | int, cfg: Config) -> Pair:
+    """Keep the best set so far, which is also the first that the refit will test."""
+    mask, statistic = visited.best()
+    is_worse = jnp.abs(statistic) >= jnp.abs(pair.statistic)
+    mask = jnp.where(is_worse, pair.mask, mask)
+    if cfg.trace:
+        steps = offset + jnp.arange(len(visited.statistics))
+        pair = pair._replace(trace=pair.trace.at[steps].set(jnp.abs(visited.statistics)))
+    statistic = jnp.where(is_worse, pair.statistic, statistic)
+    return pair._replace(mask=mask, pending=mask, statistic=statistic)
+
+
+def _published(task: Problem, place: Array, cfg: Config, is_screen: bool = False) -> Visited:
     """Run one of the paper's searches, with the outcomes in their canonical order."""
     shared = task.key, lambda mask: task.statistic(mask[place]), task.allowed[jnp.argsort(place)]
-    if cfg.search == "random":
-        masks, statistics = published.random_search(*shared, samples)
+    if is_screen:
+        _, visited = learn_logits(*shared, _SCREEN_STEPS)
+    elif cfg.search == "random":
+        visited = published.random_search(*shared, cfg.samples)
     elif cfg.search == "gumbel":
-        masks, statistics = published.gumbel_search(*shared, steps)
+        visited = published.gumbel_search(*shared, cfg.gumbel_steps)
     else:
-        masks, statistics = published.hybrid_search(*shared, steps, samples)
-    return Visited(masks[:, place], statistics)
+        visited = published.hybrid_search(*shared, cfg.gumbel_steps, cfg.samples)
+    return visited._replace(masks=visited.masks[:, place])
 
 
-def _extremes(allowed: Array) -> Array:
-    return jnp.stack([jnp.zeros_like(allowed), allowed])
+def _after_search(cfg: Config) -> Stage:
+    return Stage.REFIT if cfg.refit else Stage.DESCRIBE
+
+
+def _search_budget(cfg: Config) -> int:
+    steps, samples = cfg.gumbel_steps, cfg.samples
+    return {"hybrid": steps + samples, "gumbel": steps + 1, "random": samples}.get(cfg.search, 0)
+
+
+def _is_within_budget(m: int, cfg: Config) -> bool:
+    """Whether trying every subset costs no more than the searches would."""
+    return 2 ** (m - 1) <= cfg.descents * m + _search_budget(cfg)
+
+
+def _descent_rounds(m: int, cfg: Config) -> int:
+    return 0 if cfg.sets == "ordered" or _is_within_budget(m, cfg) else -(-cfg.descents // 2)

@@ -8,13 +8,13 @@ import jax
 from scsl_jax._core.config import Config
 from scsl_jax._core.pair import Stage
 from scsl_jax._core.predictors import MLP, Linear, resolve
-from scsl_jax._core.propose import tries_every_subset
+from scsl_jax._core.propose import sets_searched
 from scsl_jax._core.search.visited import BLOCK
 
 MAX_EXHAUSTIVE_OUTCOMES = 21
 _GIB = 2**30
 _FALLBACK_MEMORY = 8 * _GIB
-_CPU_WORKING_SET = 32 * 2**20  # chunks beyond the cache only slow a CPU down
+_CPU_WORKING_SET = 2**20  # chunks beyond the cache only slow a CPU down
 _CPU_LEAST_LANES = 16  # and matrix products with fewer rows than this waste it
 _UNKNOWN_WIDTH = 64  # the floats per row that a user's predictor is taken to need
 
@@ -50,8 +50,8 @@ def plan_chunks(size: Size, cfg: Config, device: jax.Device, devices: int) -> di
         count = (budget - shared) // lane
         if device.platform == "cpu":
             count = min(count, max(_CPU_WORKING_SET // lane, _CPU_LEAST_LANES))
-        # Most pairs stop in the screen, and idle lanes cost as much as busy ones.
-        expected = size.features * m / (8 if stage in (Stage.SEARCH, Stage.REFIT) else 1)
+        # Most pairs stop early, and idle lanes cost as much as busy ones.
+        expected = size.features * m / (1 if stage == Stage.DESCRIBE else 4)
         return devices * int(min(count, -(-expected // devices)))
 
     return {stage: chunk(stage, lane) for stage, lane in lanes.items()}
@@ -72,7 +72,7 @@ def _shared_floats(size: Size, cfg: Config) -> int:
     if cfg.refit or cfg.sets == "ordered":
         floats += m * d**2
     if cfg.trace:
-        floats += 3 * size.features * m * _sets_tried(m, cfg)
+        floats += 3 * size.features * m * sets_searched(m, cfg)
     if isinstance(predictor := resolve(cfg.predictor), MLP):
         floats += 2 * (d + 6 * min(d, 32)) * _network_floats(predictor, d)
     return floats
@@ -84,26 +84,24 @@ def _lane_floats(size: Size, cfg: Config) -> dict[Stage, int]:
     d, predictor = size.features + size.covariates + m, resolve(cfg.predictor)
     tableau = 3 * (m + 1) ** 2
     if isinstance(predictor, Linear):
-        one_set, gradient = tableau, m * tableau
+        one_set, gradient = tableau, m * tableau * (cfg.search in ("gumbel", "hybrid"))
     else:
         per_row = 4 if cfg.predictor == "logistic" else _UNKNOWN_WIDTH + 2 * d
         if isinstance(predictor, MLP):
             per_row = 2 * (2 * d + sum(predictor.hidden))
         one_set = gradient = n * per_row
-    sets = _sets_tried(m, cfg)
+    sets = sets_searched(m, cfg)
     refit = 8 * n + d**2
     if hasattr(predictor, "features"):
         refit += BLOCK * one_set
     return {
-        Stage.SCREEN: min(sets, BLOCK // 2) * one_set,
+        Stage.SCREEN: max(2 * one_set, gradient)
+        if isinstance(predictor, Linear)
+        else 2 * BLOCK * one_set,
         Stage.SEARCH: max(min(sets, BLOCK) * one_set, gradient) + 2 * sets * m,
         Stage.REFIT: refit,
         Stage.DESCRIBE: 6 * n + tableau,
     }
-
-
-def _sets_tried(m: int, cfg: Config) -> int:
-    return 2 ** (m - 1) if tries_every_subset(m, cfg) else cfg.gumbel_steps + cfg.samples
 
 
 def _network_floats(predictor: MLP, d: int) -> int:

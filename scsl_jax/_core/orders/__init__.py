@@ -5,6 +5,6 @@ not its parent. The order is estimated, so the sets of nearby orders are tested 
 penalty for how far the data speak against it.
 """
 
-from scsl_jax._core.orders.candidates import ALWAYS_TESTED, Candidates, fit
+from scsl_jax._core.orders.candidates import ALWAYS_TESTED, Candidates, candidate_count, fit
 
-__all__ = ["ALWAYS_TESTED", "Candidates", "fit"]
+__all__ = ["ALWAYS_TESTED", "Candidates", "candidate_count", "fit"]

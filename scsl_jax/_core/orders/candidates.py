@@ -28,6 +28,11 @@ class Candidates(NamedTuple):
     penalties: Array  # (m, count) added to z²
 
 
+def candidate_count(m: int) -> int:
+    """The sets listed for each outcome: its own moves, the others' moves, and the rival orders."""
+    return ALWAYS_TESTED + 2 * m + _STARTS
+
+
 def fit(key: Array, data: Data, exact: Exact, place: Array) -> Candidates:
     """Search for the best order, and list the sets that it and its rivals imply."""
     m = len(place)

@@ -11,7 +11,7 @@ from jax import Array
 
 from scsl_jax._core.data import Data, counted_rows, mean_response
 from scsl_jax._core.refit import glm
-from scsl_jax._core.refit.exact import Exact, fit_outcome
+from scsl_jax._core.refit.exact import Exact, fit_column
 from scsl_jax._core.sweep import NEGLIGIBLE, dot, is_swept, regress, sweep
 
 
@@ -34,7 +34,7 @@ def linearise(exact: Exact, data: Data, k: Array, mask: Array) -> Tableau:
     """
     fixed = 1 + data.x.shape[1]
     rows = counted_rows(data)[fixed - 1 + k]
-    (values, binary), predictor, _ = fit_outcome(exact, data, k, mask, rows)
+    (values, binary), predictor, _ = fit_column(exact, data, fixed - 1 + k, mask, rows)
     weights = rows * glm.curvature(predictor, binary)
     working = weights * predictor + rows * (values - mean_response(predictor, binary))
     gram = dot(exact.design * weights, exact.design.T) + jnp.diag(binary * exact.ridge)

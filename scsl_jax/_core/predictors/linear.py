@@ -18,6 +18,7 @@ REDUNDANT = 2e-5
 class LinearFit(NamedTuple):
     """All of Y regressed on all of X."""
 
+    gram: Array  # the correlations of (X, Y)
     regression: Regression
     rows: Array
     rank: Array  # of X
@@ -34,11 +35,14 @@ class Linear:
         """Regress Y on X. The key is not used."""
         rows = jnp.maximum(data.weights.sum(), 1)
         columns = jnp.hstack([data.x, data.y])
-        regression = regress(dot(columns.T, columns) / rows, data.x.shape[1], REDUNDANT)
+        gram = dot(columns.T, columns) / rows
+        regression = regress(gram, data.x.shape[1], REDUNDANT)
         # Taken from the rows, small residual variances escape the Gram matrix's rounding.
         residuals = data.y - dot(data.x, regression.coefficients)
         regression = regression._replace(residual=dot(residuals.T, residuals) / rows)
-        return LinearFit(regression, rows, jnp.count_nonzero(jnp.diagonal(regression.inverse)))
+        return LinearFit(
+            gram, regression, rows, jnp.count_nonzero(jnp.diagonal(regression.inverse))
+        )
 
     def statistic(
         self, params: LinearFit, data: Data, j: Array, k: Array

@@ -30,12 +30,11 @@ class Exact(NamedTuple):
     units: Array  # (d − 1,) the size of one unit of each target, in the data's units
     ridge: Array  # (d,)
     rank: Array  # an upper bound on the rank of the intercept and X
-    # X columns share the Gram matrix, since a Hessian for each would take memory as p³.
-    gram: Hessian
-    curvatures: Array  # (d − 1,) the multiple of the Gram matrix nearest each column's Hessian
-    anchors: Array  # (d − 1, d) the Gram matrix times each column's full model
-    hessians: Hessian  # one for each outcome
-    outcome_anchors: Array  # (m, d) each outcome's Hessian times its full model
+    # Entry 0 is the Gram matrix, which the X columns share, since a Hessian for each would take
+    # memory as p³. Then comes each outcome's own Hessian.
+    hessians: Hessian
+    curvatures: Array  # (d − 1,) the multiple of its entry that is nearest a column's Hessian
+    anchors: Array  # (d − 1, d) its entry times a column's full model
 
 
 def fit(data: Data, rank: Array | None = None) -> Exact:
@@ -67,48 +66,43 @@ def fit(data: Data, rank: Array | None = None) -> Exact:
         hessian = dot(design * weights, design.T) + jnp.diag(binary * ridge)
         return factor(hessian, 1 + width), dot(hessian, models[column])
 
-    hessians, outcome_anchors = jax.lax.map(own_hessian, columns[width:])
+    own, own_anchors = jax.lax.map(own_hessian, columns[width:])
     return Exact(
         design=design,
         targets=responses,
         units=data.scale * steps,
         ridge=ridge,
         rank=1 + (jnp.count_nonzero(data.scale[:width]) if rank is None else rank),
-        gram=gram,
-        curvatures=curvatures,
-        anchors=dot(models, matrix),
-        hessians=hessians,
-        outcome_anchors=outcome_anchors,
+        hessians=jax.tree.map(lambda first, rest: jnp.concatenate([first[None], rest]), gram, own),
+        curvatures=curvatures.at[width:].set(1),
+        anchors=jnp.vstack([dot(models[:width], matrix), own_anchors]),
     )
 
 
 def test(exact: Exact, data: Data, a: Array, k: Array, mask: Array) -> Test:
     """Test column ``a`` of (X, Y) against Y_k, given the masked outcomes and every other X."""
     width = data.x.shape[1]
-    weights = pair_weights(data, a, width + k)
-    response = glm.Response(exact.targets[a], data.binary[a])
-    solve = solver(exact.gram, mask, 1 + a)
-    model = glm.fit(
-        exact.design,
-        response,
-        weights,
-        exact.ridge,
-        lambda score: solve(score) / exact.curvatures[a],
-        solve(exact.anchors[a]),
-    )
-    x = Side(response, model.predictor, model.converged)
-    y = fit_outcome(exact, data, k, mask, weights, without=a)
-    result = compare(x, y, weights, exact.rank - (a < width) + mask.sum())
+    columns, weights = jnp.stack([a, width + k]), pair_weights(data, a, width + k)
+    # A loop, unlike vmap, lets each side stop at its own pace; and it compiles the fit once.
+    sides = jax.lax.map(lambda column: fit_column(exact, data, column, mask, weights, a), columns)
+    result = compare(sides, weights, exact.rank - (a < width) + mask.sum())
     return result._replace(effect=result.effect * exact.units[width + k] / exact.units[a])
 
 
-def fit_outcome(
-    exact: Exact, data: Data, k: Array, mask: Array, weights: Array, without: Array | int = -2
+def fit_column(
+    exact: Exact, data: Data, column: Array, mask: Array, weights: Array, without: Array | int = -2
 ) -> Side:
-    """Regress Y_k on the masked outcomes and X, less the one column named."""
-    column = data.x.shape[1] + k
+    """Regress a column of (X, Y) on the masked outcomes and X, less the one column named."""
+    entry = jnp.maximum(column - data.x.shape[1] + 1, 0)
+    solve = solver(jax.tree.map(lambda leaf: leaf[entry], exact.hessians), mask, 1 + without)
     response = glm.Response(exact.targets[column], data.binary[column])
-    solve = solver(jax.tree.map(lambda leaf: leaf[k], exact.hessians), mask, 1 + without)
-    start = solve(exact.outcome_anchors[k])
-    model = glm.fit(exact.design, response, weights, exact.ridge, solve, start)
+    model = glm.fit(
+        exact.design,
+        response,
+        # The design is 0 on unused rows, so only gaps need weights, which slow every step.
+        None if data.observed is None else weights,
+        exact.ridge,
+        lambda score: solve(score) / exact.curvatures[column],
+        solve(exact.anchors[column]),
+    )
     return Side(response, model.predictor, model.converged)

@@ -15,7 +15,7 @@ from scsl_jax._core.data import mean_response
 from scsl_jax._core.sweep import NEGLIGIBLE, dot
 
 _MAX_STEPS = 300
-_TOLERANCE = 2e-3  # on the Newton decrement: the squared distance left, in standard errors
+_TOLERANCE = 1e-2  # on the Newton decrement: the squared distance left, in standard errors
 _ACCEPTABLE = 0.1
 
 
@@ -56,7 +56,7 @@ def curvature(predictor: Array, binary: Array) -> Array:
 def fit(
     design: Array,
     response: Response,
-    weights: Array,
+    weights: Array | None,
     ridge: Array,
     precondition: Callable[[Array], Array],
     start: Array,
@@ -64,9 +64,9 @@ def fit(
     """Maximise the log likelihood less Σ ridge · β² / 2.
 
     Args:
-        design: (d, n) One row for each regressor.
+        design: (d, n) One row for each regressor; the first is the intercept, 0 on unused rows.
         response: The column to predict.
-        weights: (n,) Row weights.
+        weights: (n,) Row weights, or None if the design is 0 on every row that does not count.
         ridge: (d,) Applied to a binary response only, where it keeps separation finite.
         precondition: Applies an approximate inverse Hessian. A regressor is left out of the
             model by giving it 0 here and in ``start``.
@@ -74,10 +74,12 @@ def fit(
     """
     values, binary = response
     ridge = ridge * binary
+    rows = design[0].sum() if weights is None else weights.sum()
+    weights = jnp.ones(()) if weights is None else weights
 
     def score_at(coefficients: Array, predictor: Array) -> Array:
         residuals = weights * (values - mean_response(predictor, binary))
-        return dot(residuals, design.T) - ridge * coefficients
+        return dot(design, residuals) - ridge * coefficients
 
     def step(state: _State) -> _State:
         shift = dot(state.direction, design)
@@ -101,7 +103,7 @@ def fit(
         return _State(coefficients, predictor, score, direction, decrement, state.steps + 1)
 
     predictor = dot(start, design)
-    noise = jnp.sum(weights * (values - predictor) ** 2) / weights.sum()
+    noise = jnp.sum(weights * (values - predictor) ** 2) / rows
     dispersion = jnp.where(binary, 1, jnp.maximum(noise, NEGLIGIBLE))
     score = score_at(start, predictor)
     ascent = precondition(score)

@@ -43,8 +43,7 @@ def test(exact: Exact, data: Data, j: Array, k: Array, mask: Array, features: Ar
 
     models, regressors = jax.lax.map(fit_fold, jnp.arange(2))
     both = Side(responses, jnp.where(data.fold, *models.predictor[::-1]), models.converged.all(0))
-    x, y = (jax.tree.map(lambda leaf, side=side: leaf[side], both) for side in range(2))
-    result = compare(x, y, weights, regressors.sum())
+    result = compare(both, weights, regressors.sum())
     return result._replace(effect=result.effect * exact.units[sides[1]] / exact.units[j])
 
 

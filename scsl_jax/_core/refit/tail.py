@@ -1,7 +1,9 @@
 """From two fitted regressions to a normal score."""
 
+from operator import itemgetter
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -28,8 +30,12 @@ class Test(NamedTuple):
     status: Array
 
 
-def compare(x: Side, y: Side, weights: Array, regressors: Array) -> Test:
-    """Test whether two sides' residuals covary: by saddlepoint if one is binary, else by GCM."""
+def compare(sides: Side, weights: Array, regressors: Array) -> Test:
+    """Test whether two sides' residuals covary: by saddlepoint if one is binary, else by GCM.
+
+    Each leaf of ``sides`` has a leading axis of two: x, then y.
+    """
+    x, y = (jax.tree.map(itemgetter(side), sides) for side in range(2))
     rx, ry = (s.response.values - mean_response(s.predictor, s.response.binary) for s in (x, y))
     rows = weights.sum()
     xx, yy, xy = (jnp.sum(weights * product) for product in (rx * rx, ry * ry, rx * ry))
