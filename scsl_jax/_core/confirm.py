@@ -39,6 +39,7 @@ def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
     candidates = shortlist(context, pair.j, pair.k, pair.mask, cfg)
     known = jnp.all(candidates.masks == jnp.stack([tested, previous])[:, None], axis=-1).any(axis=0)
     # After a move the flips are new sets. Each move lowers |z| by a margin, so this ends.
+    known &= candidates.penalties >= pair.pending_penalty  # else it may yet do better
     tried = known | (pair.tried & (candidates.required | ~has_moved))
     choice, has_more = choose(candidates, tried, pair.unpenalised, pair.statistic)
     pair = pair._replace(
@@ -53,10 +54,11 @@ def shortlist(context: Context, j: Array, k: Array, best: Array, cfg: Config) ->
     """The sets that a pair may refit, given its best so far."""
     task, m = problem(context, j, k, cfg), len(best)
     if context.ordered is not None:
-        masks, penalties = context.ordered.masks[k], context.ordered.penalties[k]
+        masks, penalties = context.ordered.of_pair(j, k, task.statistic)
         guide = visit(task.statistic, jnp.vstack([best, masks])).statistics
         required = jnp.arange(len(masks)) < ALWAYS_TESTED
-        return Shortlist(masks, required, guide[1:] - guide[0], penalties)
+        # The best order's set does not come from the amortised statistic, so it has no such bias.
+        return Shortlist(masks, required, guide[1:] - guide[0], penalties, is_wary=False)
     if m <= _FEW_OUTCOMES:
         masks = all_subsets(task.allowed, m - 1)
         zeros = jnp.zeros(len(masks))

@@ -6,7 +6,7 @@ from jax import Array
 from scsl_jax._core.config import Config
 from scsl_jax._core.context import Context, Problem, problem
 from scsl_jax._core.data import scramble
-from scsl_jax._core.orders import ALWAYS_TESTED, candidate_count
+from scsl_jax._core.orders import ALWAYS_TESTED, Candidates, candidate_count
 from scsl_jax._core.pair import Pair, Stage, move_on
 from scsl_jax._core.refit.shortlist import penalised
 from scsl_jax._core.search import published
@@ -40,7 +40,7 @@ def screen(context: Context, pair: Pair, cfg: Config) -> Pair:
     task, m = problem(context, pair.j, pair.k, cfg), len(pair.mask)
     rounds = _descent_rounds(m, cfg)
     if context.ordered is not None:
-        visited = visit(task.statistic, context.ordered.masks[pair.k, :ALWAYS_TESTED])
+        visited, _ = _ordered(context.ordered, task, pair, ALWAYS_TESTED)
     elif rounds:
         # A start and its complement: the empty and the full set first, then scattered ones.
         start = scramble(context.y_place, pair.steps)
@@ -56,12 +56,8 @@ def search(context: Context, pair: Pair, cfg: Config) -> Pair:
     """The whole search of a pair that passed the screen."""
     task, m = problem(context, pair.j, pair.k, cfg), len(pair.mask)
     if context.ordered is not None:
-        masks, statistics = visit(task.statistic, context.ordered.masks[pair.k])
-        penalties = context.ordered.penalties[pair.k]
-        visited = Visited(masks, penalised(statistics, penalties))
-        pair = pair._replace(
-            statistic=jnp.inf, pending_penalty=penalties[jnp.abs(visited.statistics).argmin()]
-        )
+        visited, penalty = _ordered(context.ordered, task, pair, candidate_count(m))
+        pair = pair._replace(statistic=jnp.array(jnp.inf), pending_penalty=penalty)
     elif cfg.search == "exhaustive" or _is_within_budget(m, cfg):
         visited = published.exhaustive_search(task.statistic, task.allowed)
     else:
@@ -80,6 +76,15 @@ def _record(pair: Pair, visited: Visited, offset: Array | int, cfg: Config) -> P
         pair = pair._replace(trace=pair.trace.at[steps].set(jnp.abs(visited.statistics)))
     statistic = jnp.where(is_worse, pair.statistic, statistic)
     return pair._replace(mask=mask, pending=mask, statistic=statistic)
+
+
+def _ordered(
+    candidates: Candidates, task: Problem, pair: Pair, count: int
+) -> tuple[Visited, Array]:
+    """Score the leading candidates with their penalties; also give the best one's penalty."""
+    masks, penalties = (a[:count] for a in candidates.of_pair(pair.j, pair.k, task.statistic))
+    statistics = penalised(visit(task.statistic, masks).statistics, penalties)
+    return Visited(masks, statistics), penalties[jnp.abs(statistics).argmin()]
 
 
 def _published(task: Problem, place: Array, cfg: Config, is_screen: bool = False) -> Visited:

@@ -8,9 +8,10 @@ from jax import Array
 
 from scsl_jax._core.data import Data
 from scsl_jax._core.orders.moves import among_others, improve, in_order, move_costs, predecessors
-from scsl_jax._core.orders.score import Tableau, linearise
+from scsl_jax._core.orders.score import Tableau, linearise, squared_t
 from scsl_jax._core.refit.exact import Exact
 from scsl_jax._core.search.descent import single_flips
+from scsl_jax._core.search.visited import Statistic
 
 ALWAYS_TESTED = 3
 """The leading candidates: the best order's set, the empty set and the full set.
@@ -18,6 +19,8 @@ ALWAYS_TESTED = 3
 The last two guard against what no order describes, such as a hidden cause of two outcomes.
 """
 
+_EMPTY = 1
+_HINT = 2.5**2  # a t² above this may be an edge
 _STARTS = 8
 _MAX_ROUNDS = 3
 _RULED_OUT = 1e12
@@ -26,6 +29,19 @@ _RULED_OUT = 1e12
 class Candidates(NamedTuple):
     masks: Array  # (m, count, m) for each outcome, its candidate sets
     penalties: Array  # (m, count) added to z²
+    unaffected: Array  # (p, m) the outcomes that show no hint of descending from each X
+    cap: Array
+
+    def of_pair(self, j: Array, k: Array, statistic: Statistic) -> tuple[Array, Array]:
+        """One pair's candidate sets and their penalties.
+
+        A late outcome can be so noisy that the empty set misses a plain edge. If X_j and Y_k are
+        independent given the empty set, they stay so given outcomes that X_j does not affect; so
+        overwhelming evidence there counts against the empty set.
+        """
+        quieter = statistic((self.masks[k, 0] & self.unaffected[j]).astype(float))
+        penalty = jnp.maximum(quieter**2 - 2 * self.cap, 0)
+        return self.masks[k], self.penalties[k].at[_EMPTY].set(penalty)
 
 
 def candidate_count(m: int) -> int:
@@ -67,7 +83,7 @@ def fit(key: Array, data: Data, exact: Exact, place: Array) -> Candidates:
     lifted = jax.vmap(among_others, (None, 0))(position, jnp.arange(m))
     slots = jnp.arange(m)
 
-    def of_outcome(k: Array) -> Candidates:
+    def of_outcome(k: Array) -> tuple[Array, Array]:
         own_moves = lifted[k] < slots[:, None]
         # The cheapest move of each other outcome to the far side of this one.
         crosses = (slots <= lifted[:, k, None]) != best[k][:, None]
@@ -82,6 +98,18 @@ def fit(key: Array, data: Data, exact: Exact, place: Array) -> Candidates:
         ]
         excess = [jnp.zeros(ALWAYS_TESTED), costs[k], crossing, scores - scores.min()]
         penalties = jnp.maximum(jnp.concatenate(excess) - cap, 0)
-        return Candidates(jnp.vstack([*masks, rivals]) & allowed[k], penalties)
+        return jnp.vstack([*masks, rivals]) & allowed[k], penalties
 
-    return jax.vmap(of_outcome)(jnp.arange(m))
+    masks, penalties = jax.vmap(of_outcome)(jnp.arange(m))
+    return Candidates(masks, penalties, ~_descendants(current, position), cap)
+
+
+def _descendants(current: Tableau, position: Array) -> Array:
+    """(p, m) Whether a path of possible edges leads from each X to each outcome."""
+    hints, m = jax.vmap(squared_t)(current) > _HINT, len(position)
+    from_x, from_y = hints[:, :-m], hints[:, -m:]
+
+    def extend(reached: Array, k: Array) -> tuple[Array, None]:
+        return reached.at[:, k].set(from_x[k] | jnp.any(reached & from_y[k], axis=1)), None
+
+    return jax.lax.scan(extend, from_x.T, jnp.argsort(position))[0]

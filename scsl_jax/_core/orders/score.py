@@ -68,12 +68,16 @@ def condition(tableau: Tableau, mask: Array) -> Tableau:
     return jax.lax.fori_loop(0, len(mask), lambda i, t: toggle(t, i, mask[i]), tableau)
 
 
-def score(tableau: Tableau, cap: Array) -> Array:
-    """Σ min(t², cap) over X and the outcomes that are in."""
+def squared_t(tableau: Tableau) -> Array:
+    """(p + m,) The t² of each X and each outcome, with 0 for those that are not in."""
     yy, k = tableau.yy, tableau.k
     dispersion = jnp.where(tableau.binary, 1, jnp.maximum(yy[k, k], NEGLIGIBLE) / tableau.dof)
     coefficients = jnp.concatenate([tableau.xy[:, k], yy[k]])
     is_in = is_swept(yy) & (jnp.arange(len(yy)) != k)
     variances = jnp.concatenate([tableau.x_variance, jnp.where(is_in, -jnp.diagonal(yy), 0)])
-    squares = coefficients**2 / (variances * dispersion)
-    return jnp.sum(jnp.fmin(squares, cap), where=variances > 0)
+    return jnp.where(variances > 0, coefficients**2 / (variances * dispersion), 0)
+
+
+def score(tableau: Tableau, cap: Array) -> Array:
+    """Σ min(t², cap)."""
+    return jnp.fmin(squared_t(tableau), cap).sum()

@@ -22,6 +22,7 @@ class Shortlist(NamedTuple):
     required: Array  # (count,) refitted whatever the amortised statistic says
     shifts: Array  # (count,) the amortised statistic at each, less its value at the best set
     penalties: Array  # (count,) added to z², for a set that the data speak against
+    is_wary: bool = True  # refit a large shift even if it points away from zero
 
 
 def penalised(z: Array, penalty: Array) -> Array:
@@ -41,8 +42,9 @@ def choose(shortlist: Shortlist, tried: Array, z: Array, best: Array) -> tuple[A
     """
     expected = penalised(z + shortlist.shifts, shortlist.penalties)
     influential = jnp.abs(shortlist.shifts) > _INFLUENCE * jnp.abs(best)
-    within_reach = shortlist.penalties < best**2
-    worthwhile = shortlist.required | is_material(best, expected) | (influential & within_reach)
+    worthwhile = (
+        shortlist.required | is_material(best, expected) | (influential & shortlist.is_wary)
+    )
     waiting = worthwhile & ~tried
     order = jnp.where(shortlist.required, -1, jnp.abs(expected))
     return jnp.argmin(jnp.where(waiting, order, jnp.inf)), waiting.any()
