@@ -32,12 +32,17 @@ PAPER_FINDINGS = pd.DataFrame(
 
 
 def experiment(
-    tumours: Tumours, *, sites: int = 10, genes: int = 47, cfg: Config = DEFAULTS, seed: int = 0
+    tumours: Tumours, *, sites: int = 10, genes: int = 10, cfg: Config = DEFAULTS, seed: int = 0
 ) -> pd.DataFrame:
-    """Every pair in each of the largest primary sites, on the genes most mutated among them."""
+    """Every pair in each of the largest primary sites, with one FDR step over all.
+
+    X joins the ``genes`` most mutated of each site, since an overall ranking would miss a gene
+    that is common in only one.
+    """
     site = tumours.samples.primary_site
     rows = site.isin(site.value_counts().index[:sites])
-    X, Y = most_frequent(tumours.mutations[rows], genes), tumours.metastases[rows]
+    ranks = tumours.mutations[rows].groupby(site).sum().rank(axis=1, ascending=False)
+    X, Y = tumours.mutations.loc[rows, ranks.min() <= genes], tumours.metastases[rows]
     return run_stratified(jax.random.key(seed), X, Y, site[rows], cfg).to_frame(FDR)
 
 
@@ -81,7 +86,7 @@ def counts(pooled: pd.DataFrame) -> pd.DataFrame:
 def beside_the_paper(pooled: pd.DataFrame, alone: pd.DataFrame) -> pd.DataFrame:
     """The paper's six findings, with ours from the pooled analysis and from each site alone.
 
-    Pooled cells are blank for a site that is not among the largest in this cohort.
+    Pooled cells are blank for a site or a gene that the pooled analysis left out.
     """
     ours = pooled[[*PAIR, "p_value", "q_value", "marginal_p_value"]]
     own = alone.set_index(PAIR)[["p_value", "effect"]].add_suffix("_alone")
@@ -106,9 +111,17 @@ def draw(pooled: pd.DataFrame):
     lost = points[~points.discovery & (points.marginal_q_value <= FDR)]
     ax.scatter(lost.marginal, lost.causal, 14, "0.6", label=f"marginal only ({len(lost)})")
     ax.scatter(found.marginal, found.causal, 22, "tab:red", label=f"causal ({len(found)})")
-    for pair in found.head(8).itertuples():
-        text, where = f"{pair.stratum}: {pair.x} → {pair.y}", (pair.marginal, pair.causal)
-        ax.annotate(text, where, (5, -2), textcoords="offset points", fontsize="x-small")
+    # Names go in a column beside the plot, where they cannot overlap.
+    named = found.head(16)
+    for pair, height in zip(named.itertuples(), np.linspace(0.95, 0.2, len(named)), strict=True):
+        ax.annotate(
+            f"{pair.stratum}: {pair.x} → {pair.y}",
+            (pair.marginal, pair.causal),
+            (1.03, height),
+            textcoords="axes fraction",
+            fontsize="small",
+            arrowprops={"arrowstyle": "-", "color": "0.8", "linewidth": 0.6, "relpos": (0, 0.5)},
+        )
     ax.axline((0, 0), slope=1, color="black", linestyle=":", linewidth=1)
     ax.set(xlabel="marginal −log₁₀ p", ylabel="causal −log₁₀ p")
     ax.legend(frameon=False, loc="upper left", title=f"discoveries at FDR {FDR}")
@@ -121,7 +134,7 @@ def main() -> None:
     # Some outcomes never occur in some sites. The table of counts shows what was tested.
     warnings.filterwarnings("ignore", "Some columns cannot be tested")
 
-    pooled = experiment(tumours, genes=234 if args.full else 47)
+    pooled = experiment(tumours, genes=60 if args.full else 10)
     alone = {site: within_site(tumours, site) for site in PAPER_FINDINGS.stratum.unique()}
     adjusted = within_site(tumours, "Pancreas", covariates=["subtype"])
     columns = [*PAIR, "effect", "p_value", "q_value", "marginal_p_value"]

@@ -13,9 +13,7 @@ import pandas as pd
 
 from bench import common
 from bench.cases import PAPER_INTERCEPT, Case, replicate_keys, tumours_in
-from scsl_jax._core.data import Inputs, prepare
-from scsl_jax._core.predictors import Logistic
-from scsl_jax._core.search import published
+from scsl_jax import pieces
 
 
 def experiment(
@@ -34,10 +32,10 @@ def experiment(
     if not 0 < switch < steps <= 2 ** (case.outcomes - 1):
         raise ValueError("Expected 0 < switch < steps ≤ 2^(outcomes − 1), the number of subsets.")
     key_cohort, key_run = replicate_keys(seed, 0, 0)
-    key_data, key_fit, key_search = jax.random.split(key_run, 3)
+    key_fit, key_search = jax.random.split(key_run)
     X, Y, edges = case.draw(key_cohort, tumours)
-    predictor = Logistic()
-    data = prepare(key_data, Inputs(X, Y, X[:, :0]), "drop")
+    predictor = pieces.Logistic()
+    data = pieces.prepare(X, Y)
     params = jax.jit(predictor.fit)(key_fit, data)
 
     @jax.jit
@@ -47,13 +45,13 @@ def experiment(
         key = jax.random.fold_in(key_search, j * case.outcomes + k)
         # A set's rank is looked up by its members, since rounding could reorder its statistic.
         codes = 2 ** jnp.arange(case.outcomes)
-        every = published.exhaustive_search(statistic, allowed)
+        every = pieces.exhaustive_search(statistic, allowed)
         ranks = jnp.argsort(jnp.argsort(jnp.abs(every.statistics))) + 1
         rank_of = jnp.zeros(2**case.outcomes).at[every.masks @ codes].set(ranks)
         searches = {
-            "gumbel": published.gumbel_search(key, statistic, allowed, steps - 1),
-            "hybrid": published.hybrid_search(key, statistic, allowed, switch, steps - switch),
-            "random": published.random_search(key, statistic, allowed, steps),
+            "gumbel": pieces.gumbel_search(key, statistic, allowed, steps - 1),
+            "hybrid": pieces.hybrid_search(key, statistic, allowed, switch, steps - switch),
+            "random": pieces.random_search(key, statistic, allowed, steps),
         }
         return {
             name: jnp.log10(jax.lax.cummin(rank_of[visited.masks @ codes]))

@@ -56,9 +56,9 @@ def test_coefficients_are_normal_and_links_follow_the_density():
 
 
 def test_the_default_intercept_keeps_dense_outcomes_from_saturating():
-    rates = partial(synthetic_confounding, KEY, X, outcomes=12, density=1.0)
-    assert rates(intercept=0.0).Y.mean(0).max() > 0.99
-    assert np.abs(rates().Y.mean(0) - 0.5).max() < 0.3
+    rates = partial(synthetic_confounding, KEY, X, outcomes=3, density=1.0)
+    assert rates(intercept=0.0).Y.mean(0).max() > 0.9
+    assert np.abs(rates().Y.mean(0) - 0.5).max() < 0.15
 
 
 def test_resampled_rows_follow_the_logistic_likelihood():
@@ -95,9 +95,14 @@ def test_the_stand_ins_are_rare_and_correlated():
         assert np.corrcoef(columns.T)[np.triu_indices(columns.shape[1], 1)].mean() > 0.06
 
 
-@pytest.mark.parametrize("generate", [synthetic_confounding, real_confounding])
+@pytest.mark.parametrize(
+    "generate",
+    [
+        partial(synthetic_confounding, X=pd.DataFrame(X), outcomes=3, intercept=-3.0),
+        partial(real_confounding, X=X, Y=X[:83, :2]),
+    ],
+)
 def test_jit_and_vmap_change_nothing(generate):
-    generate = partial(generate, X=pd.DataFrame(X[:70]), outcomes=3)
     keys = jax.random.split(KEY, 2)
     batch = jax.jit(jax.vmap(generate))(keys)
     for stacked, alone in zip(batch, generate(keys[1]), strict=True):
@@ -107,7 +112,8 @@ def test_jit_and_vmap_change_nothing(generate):
 
 def test_resampling_holds_no_matrix_of_all_pairs_of_rows():
     rows = 50_000
-    program = jax.jit(partial(real_confounding, rows=rows)).lower(KEY).compile()
+    columns = jax.ShapeDtypeStruct((rows, 3), np.float32)
+    program = jax.jit(real_confounding).lower(KEY, columns, columns).compile()
     assert program.memory_analysis().temp_size_in_bytes < rows**2 / 20
 
 
