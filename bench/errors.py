@@ -93,7 +93,7 @@ def main() -> None:
     else:
         cases = [Case(10_000, 20, 8), *binary_cases(10_000, 20, 8, DENSITIES)]
     # Among 23 real outcomes, PC-p's sets must be bounded.
-    methods, replicates = (scsl_and_pcp(max_size=4), 20) if args.full else (scsl_and_pcp(), 5)
+    methods, replicates = (scsl_and_pcp(max_size=4), 20) if args.full else (scsl_and_pcp(), 10)
     table = experiment(cases, methods, replicates=replicates, tumours=tumours_in(args.data))
     report(table, args.out, "errors")
 
