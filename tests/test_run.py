@@ -156,3 +156,11 @@ def test_importing_is_light():
         "bridge.backends_are_initialized())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[] False\n"
+
+
+def test_few_rows_per_column_give_a_strong_edge_and_no_table_of_false_ones():
+    rng = np.random.default_rng(0)
+    x = rng.random((300, 140)) < np.linspace(0.4, 0.03, 140)
+    y = rng.normal(size=(300, 2)) + np.outer(x[:, 0], [5, 0])
+    assert found(run_scsl(KEY, x, y)) == {("X0", "Y0")}
+    assert not found(run_scsl(KEY, x, rng.permutation(y)))

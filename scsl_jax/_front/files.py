@@ -128,19 +128,21 @@ def _find_decimal_mark(frame: pd.DataFrame, separator: str | None) -> str:
 
 def _parse_numbers(column: pd.Series, decimal: str) -> pd.Series:
     """Numbers where every cell is one. Other columns stay text, for the analysis to judge."""
+    thousands = OTHER_MARK[decimal]
 
-    def plain(cell: str) -> str:
-        cell = cell.translate(ASCII)
-        if GROUPED[OTHER_MARK[decimal]].fullmatch(cell):
-            cell = re.sub(rf"[{OTHER_MARK[decimal]} ']", "", cell)
-        return cell.replace(decimal, ".")
+    def parse(cell: str) -> float | str:
+        plain = cell if cell.isascii() else cell.translate(ASCII)
+        if GROUPED[thousands].fullmatch(plain):
+            plain = re.sub(rf"[{thousands} ']", "", plain)
+        plain = plain.replace(decimal, ".")
+        return float(plain) if is_number(plain) else cell
 
-    cells = list(column.cat.categories)
-    numbers = [number if is_number(number := plain(cell)) else cell for cell in cells]
-    if not all(is_number(n) or n.casefold() in GAPS_AMONG_NUMBERS for n in numbers):
-        return pd.Series(np.array([*numbers, None], object)[column.cat.codes], dtype=object)
-    values = np.array([*(float(n) if is_number(n) else np.nan for n in numbers), np.nan])
-    is_whole = all(number.isdecimal() and len(number) < 16 for number in numbers)
+    cells = column.cat.categories.tolist()
+    parsed = [parse(cell) for cell in cells]
+    if any(isinstance(v, str) and v.casefold() not in GAPS_AMONG_NUMBERS for v in parsed):
+        return pd.Series(np.array([*parsed, None], object)[column.cat.codes], dtype=object)
+    values = np.array([*(np.nan if isinstance(v, str) else v for v in parsed), np.nan])
+    is_whole = all(cell.isdecimal() and len(cell) < 16 for cell in cells)
     return pd.Series(values[column.cat.codes], dtype="Int64" if is_whole else float)
 
 

@@ -30,7 +30,8 @@ def check_gaps(values: np.ndarray, columns: Sequence[Column], missing: str, wher
     if 2 * incomplete > rows:
         raise ValueError(
             f"{where}{found} have missing cells, too many to drop. The worst columns are {worst}. "
-            'Leave those columns out, or set missing to "impute".'
+            'Leave those columns out, or set missing to "impute", which can give false edges '
+            "where a mediator or a confounder has gaps."
         )
     warn(f"{where}Dropped {found} for missing cells, in {worst}.")
 

@@ -9,9 +9,9 @@ from jax.sharding import Mesh
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.status import Status
-from scsl_jax._host import engine
 from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs
 from scsl_jax._host.dataset import Layout, read_dataset
+from scsl_jax._host.engine import analyse
 from scsl_jax._host.messages import listed, quoted, warn
 from scsl_jax._host.result import Result, make_result
 from scsl_jax._host.tables import is_traced
@@ -57,9 +57,7 @@ def run_scsl(
     check_config(cfg)
     inputs, layout = read_dataset(X, Y, covariates, cfg)
     mask = check_pairs(pairs, layout)
-    edges = engine.analyse(
-        key, inputs, mask, cfg, progress=progress, mesh=mesh, checkpoint=checkpoint
-    )
+    edges = analyse(key, inputs, mask, cfg, progress=progress, mesh=mesh, checkpoint=checkpoint)
     warn_of_unusable_columns({"": (layout, edges.column_status)})
     return make_result(edges, layout, cfg)
 

@@ -13,10 +13,10 @@ from jax.sharding import Mesh
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs, rows_needed
 from scsl_jax._core.status import Status
-from scsl_jax._host import engine
 from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs, subfolder
 from scsl_jax._host.columns import tidy
 from scsl_jax._host.dataset import Layout, assemble, main_tables, read_blocks
+from scsl_jax._host.engine import analyse
 from scsl_jax._host.messages import counted, listed, warn
 from scsl_jax._host.missing import usable_rows
 from scsl_jax._host.pooled import PooledResult
@@ -62,7 +62,7 @@ def run_stratified(
     for label in testable:
         # Keyed by the label, a stratum's draws do not depend on which others there are.
         digest = hashlib.sha256(repr(label).encode()).hexdigest()
-        edges = engine.analyse(
+        edges = analyse(
             jax.random.fold_in(key, int(digest[:7], 16)),
             _padded(dataset.inputs, members[label], size),
             mask,

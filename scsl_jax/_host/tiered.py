@@ -8,9 +8,9 @@ from jax import Array
 from jax.sharding import Mesh
 
 from scsl_jax._core.config import Config
-from scsl_jax._host import engine
 from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs, subfolder
 from scsl_jax._host.dataset import assemble, covariate_table, read_blocks, require_enough_rows
+from scsl_jax._host.engine import analyse
 from scsl_jax._host.pooled import PooledResult
 from scsl_jax._host.result import Result, make_result
 from scsl_jax._host.run import DEFAULTS, warn_of_unusable_columns
@@ -51,7 +51,7 @@ def run_tiered(
     results: dict[Hashable, Result] = {}
     column_status = {}
     for t, (inputs, layout) in datasets.items():
-        edges = engine.analyse(
+        edges = analyse(
             jax.random.fold_in(key, t),
             inputs,
             check_pairs(None, layout),
