@@ -22,7 +22,7 @@ from scsl_jax._core.refit import exact
 from scsl_jax._core.status import Status
 from scsl_jax._host.arguments import check_key
 from scsl_jax._host.dataset import read_dataset
-from scsl_jax._host.engine import _rescale
+from scsl_jax._host.engine import rescale
 from scsl_jax._host.result import Result, make_result
 from scsl_jax._host.run import warn_of_unusable_columns
 from scsl_jax._host.tables import is_traced
@@ -74,7 +74,7 @@ def run_pcp(
     if max_size is not None and not (isinstance(max_size, Integral) and max_size >= 0):
         raise ValueError(f"max_size must be a whole number from 0, or None, not {max_size!r}.")
     inputs, layout = read_dataset(X, Y, covariates, cfg)
-    (x, x_unit), (y, y_unit), (z, _) = map(_rescale, inputs[:3])
+    (x, x_unit), (y, y_unit), (z, _) = map(rescale, inputs[:3])
     data, models, edges = _start(key, Inputs(x, y, z, inputs.eligible), missing)
     warn_of_unusable_columns({"": (layout, edges.column_status)})
     if alpha is None:

@@ -34,7 +34,7 @@ class Config:
             of the outcomes (``"ordered"``): more power, under more assumptions.
         gumbel_steps: Gradient steps of the Gumbel and hybrid searches.
         samples: Sets drawn without replacement by the hybrid and random searches.
-        descents: Starts of the descent by single flips, taken in twos; 0 leaves it out.
+        descents: The most starts of the descent by single flips, taken in twos; 0 leaves it out.
         trace: Keep each search's smallest |T| so far, step by step, in ``Result.traces``.
         memory_gib: Working memory for each device. By default, half of the device's own.
     """
@@ -47,7 +47,7 @@ class Config:
     sets: Literal["all", "ordered"] = "all"
     gumbel_steps: int = 100
     samples: int = 900
-    descents: int = 8
+    descents: int = 48
     trace: bool = False
     memory_gib: float | None = None
 

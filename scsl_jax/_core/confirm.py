@@ -1,7 +1,6 @@
 """The refit stage: one exact test for each step, until a pair's shortlist is spent."""
 
 import jax.numpy as jnp
-from jax import Array
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.context import Context, problem
@@ -9,14 +8,12 @@ from scsl_jax._core.orders import ALWAYS_TESTED
 from scsl_jax._core.pair import Pair, Stage, move_on
 from scsl_jax._core.predictors import resolve
 from scsl_jax._core.refit import exact, last_layer
-from scsl_jax._core.refit.shortlist import Shortlist, choose, is_material, penalised
+from scsl_jax._core.refit.shortlist import Shortlist, choose, is_influential, is_material, penalised
 from scsl_jax._core.refit.tail import Test
 from scsl_jax._core.search.descent import single_flips
 from scsl_jax._core.search.subsets import all_subsets
 from scsl_jax._core.search.visited import visit
 from scsl_jax._core.status import Status
-
-_FEW_OUTCOMES = 5  # up to here, every subset is refitted
 
 
 def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
@@ -26,7 +23,7 @@ def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
     statistic = penalised(z, pair.pending_penalty)
     is_first = pair.steps == 0
     is_best = is_first | (jnp.abs(statistic) < jnp.abs(pair.statistic)) | (status != Status.OK)
-    has_moved = is_material(pair.statistic, statistic) & (context.ordered is None)
+    has_moved = is_material(pair.statistic, statistic)
     previous = pair.mask
     pair = pair._replace(
         mask=jnp.where(is_best, tested, pair.mask),
@@ -36,11 +33,11 @@ def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
         status=status,
     )
 
-    candidates = shortlist(context, pair.j, pair.k, pair.mask, cfg)
+    candidates = shortlist(context, pair, cfg)
     known = jnp.all(candidates.masks == jnp.stack([tested, previous])[:, None], axis=-1).any(axis=0)
     # After a move the flips are new sets. Each move lowers |z| by a margin, so this ends.
     known &= candidates.penalties >= pair.pending_penalty  # else it may yet do better
-    tried = known | (pair.tried & (candidates.required | ~has_moved))
+    tried = known | (pair.tried & ~(candidates.is_flip & has_moved))
     choice, has_more = choose(candidates, tried, pair.unpenalised, pair.statistic)
     pair = pair._replace(
         tried=tried.at[choice].set(True),
@@ -50,23 +47,33 @@ def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
     return move_on(pair, jnp.where(has_more, Stage.REFIT, Stage.DESCRIBE), cfg)
 
 
-def shortlist(context: Context, j: Array, k: Array, best: Array, cfg: Config) -> Shortlist:
+def shortlist(context: Context, pair: Pair, cfg: Config) -> Shortlist:
     """The sets that a pair may refit, given its best so far."""
-    task, m = problem(context, j, k, cfg), len(best)
+    task, best = problem(context, pair.j, pair.k, cfg), pair.mask
     if context.ordered is not None:
-        masks, penalties = context.ordered.of_pair(j, k, task.statistic)
+        masks, penalties = context.ordered.of_pair(pair.j, pair.k, task.statistic)
         guide = visit(task.statistic, jnp.vstack([best, masks])).statistics
         required = jnp.arange(len(masks)) < ALWAYS_TESTED
-        # The best order's set does not come from the amortised statistic, so it has no such bias.
-        return Shortlist(masks, required, guide[1:] - guide[0], penalties, is_wary=False)
-    if m <= _FEW_OUTCOMES:
-        masks = all_subsets(task.allowed, m - 1)
+        return Shortlist(masks, required, guide[1:] - guide[0], penalties, jnp.zeros_like(required))
+    if context.predecessors is None:
+        masks = all_subsets(task.allowed, len(best) - 1)
         zeros = jnp.zeros(len(masks))
-        return Shortlist(masks, jnp.ones(len(masks), bool), zeros, zeros)
+        return Shortlist(masks, zeros == 0, zeros, zeros, zeros != 0)
+
+    extremes = jnp.zeros_like(best), jnp.ones_like(best)
+    landmarks = jnp.vstack([context.predecessors[pair.k], *extremes]) & task.allowed
     _, here, neighbours = task.walk.look(task.walk.start(best))
-    masks = jnp.vstack([jnp.zeros_like(best), task.allowed, single_flips(best, task.allowed)])
-    shifts = jnp.pad(jnp.where(task.allowed, neighbours - here, 0), (2, 0))
-    return Shortlist(masks, jnp.arange(m + 2) < 2, shifts, jnp.zeros(m + 2))
+    guide = jnp.append(visit(task.statistic, landmarks).statistics, neighbours)
+    is_flip = jnp.arange(len(guide)) >= len(landmarks)
+    shifts = jnp.where(jnp.append(jnp.ones(len(landmarks), bool), task.allowed), guide - here, 0)
+
+    # Where no set moves the amortised statistic, the outcomes have no bearing on the pair and one
+    # exact test stands for all. Likewise one landmark stands for those that score the same.
+    is_rugged = is_influential(shifts, pair.statistic).any()
+    alike = ~is_influential(guide - guide[:, None], pair.statistic)
+    required = ~is_flip & is_rugged & ~jnp.tril(alike, -1).any(axis=1)
+    masks = jnp.vstack([landmarks, single_flips(best, task.allowed)])
+    return Shortlist(masks, required, shifts, jnp.zeros_like(shifts), is_flip)
 
 
 def _test(context: Context, pair: Pair, cfg: Config) -> Test:

@@ -15,7 +15,8 @@ from scsl_jax._core.refit import exact
 from scsl_jax._core.search.descent import PlainWalk, Walk
 from scsl_jax._core.search.visited import Statistic
 
-_FIT, _ORDER, _SEARCH = range(3)
+_FEW_OUTCOMES = 5  # up to here every subset is refitted, so none needs proposing
+_FIT, _SEARCH = range(2)
 
 
 class Context(NamedTuple):
@@ -28,6 +29,7 @@ class Context(NamedTuple):
     params: Any  # the predictor's
     exact: exact.Exact | None
     ordered: orders.Candidates | None
+    predecessors: Array | None  # (m, orders, m) in rough orders, for the refit of sets="all"
     # Each column's place in an order that depends on the data alone. Random draws go by it, so
     # that shuffling the columns changes nothing.
     x_place: Array
@@ -43,11 +45,14 @@ def fit(seed: Array, inputs: Inputs, cfg: Config) -> Context:
 
     association = jnp.abs(linear.gram[: data.x.shape[1], data.x.shape[1] :])
     x_place, y_place = (jnp.argsort(jnp.argsort(-association.sum(axis))) for axis in (1, 0))
-    ordered = None
-    if cfg.sets == "ordered":
-        assert models is not None
-        ordered = orders.fit(_key(seed, _ORDER), data, models, y_place)
-    return Context(seed, data, targets(data), linear, params, models, ordered, x_place, y_place)
+    ordered, before, m = None, None, len(y_place)
+    if models is not None and cfg.sets == "ordered":
+        ordered = orders.fit(data, models, y_place)
+    elif models is not None and m > _FEW_OUTCOMES:
+        before = orders.rough_predecessors(linear, data.binary[-m:].any(), y_place)
+    return Context(
+        seed, data, targets(data), linear, params, models, ordered, before, x_place, y_place
+    )
 
 
 class Problem(NamedTuple):

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-_GOLDEN = np.uint32(0x9E3779B9)  # 2³² / φ, the multiplier of Fibonacci hashing
+from scsl_jax._core.scatter import scatter
 
 SPARE_ROWS = 20
 """Rows that a test needs beyond one for each column that it fits."""
@@ -97,16 +96,7 @@ def _standardise(columns: Array, present: Array, rows: Array) -> tuple[Array, Ar
 def _split(n: int) -> Array:
     """Deal each two neighbouring rows to different folds: balanced, and blind to sorting."""
     rows = jnp.arange(n)
-    return (rows + scramble(rows // 2)) % 2
-
-
-def scramble(numbers: Array, salt: Array | int = 1) -> Array:
-    """A fixed bit for each number that looks random, where a key would only cost compile time.
-
-    Each salt gives another pattern, and salt 0 gives all zeros.
-    """
-    mixed = (numbers + 1).astype(jnp.uint32) * jnp.asarray(salt, jnp.uint32) * _GOLDEN
-    return ((mixed ^ (mixed >> 15)) * _GOLDEN) >> 31 == 1
+    return (rows + (scatter(rows // 2, 1) > 0.5)) % 2
 
 
 def visible(data: Data, j: Array, mask: Array) -> Array:

@@ -32,6 +32,7 @@ class Pair(NamedTuple):
     effect: Array  # NaN until it is estimated
     marginal: Array
     trace: Array  # |T| at each set searched, inf until then; empty unless it was asked for
+    highest: Array  # the largest |T| at which a descent has ended
     unpenalised: Array  # the exact statistic at the best set
     pending: Array  # (m,) the set to refit next
     pending_penalty: Array

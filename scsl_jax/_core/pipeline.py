@@ -61,7 +61,6 @@ def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
 
     def queue(j: Array, k: Array) -> Pair:
         empty, zero = jnp.zeros(m, bool), jnp.zeros(())
-        candidates = jax.eval_shape(lambda: confirm.shortlist(shared, j, k, empty, cfg).required)
         steps = propose.sets_searched(m, cfg) if cfg.trace else 0
         has_marginal = (status[j, k] == Status.COLLINEAR) | (status[j, k] == Status.TOO_FEW_ROWS)
         stage = jnp.select(
@@ -69,7 +68,7 @@ def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
             [stages(m, cfg)[0], Stage.DESCRIBE],
             Stage.DONE,
         )
-        return Pair(
+        pair = Pair(
             j=j,
             k=k,
             stage=stage.astype(jnp.int32),
@@ -80,11 +79,16 @@ def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
             effect=zero + jnp.nan,
             marginal=zero,
             trace=jnp.full(steps, zero + jnp.inf),
+            highest=zero,
             unpenalised=zero,
             pending=empty,
             pending_penalty=zero,
-            tried=jnp.zeros(candidates.shape, bool),
+            tried=empty[:0],
         )
+        if not cfg.refit:
+            return pair
+        candidates = jax.eval_shape(partial(confirm.shortlist, cfg=cfg), shared, pair)
+        return pair._replace(tried=jnp.zeros(len(candidates.masks), bool))
 
     p, m = wanted.shape
     return Started(shared, jax.vmap(queue)(*jnp.divmod(jnp.arange(p * m), m)), rows, columns)

@@ -5,15 +5,16 @@ from jax import Array
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.context import Context, Problem, problem
-from scsl_jax._core.data import scramble
 from scsl_jax._core.orders import ALWAYS_TESTED, Candidates, candidate_count
 from scsl_jax._core.pair import Pair, Stage, move_on
-from scsl_jax._core.refit.shortlist import penalised
+from scsl_jax._core.refit.shortlist import is_influential, penalised
+from scsl_jax._core.scatter import scatter
 from scsl_jax._core.search import published
 from scsl_jax._core.search.descent import descend
 from scsl_jax._core.search.gumbel import learn_logits
 from scsl_jax._core.search.visited import Visited, visit
 
+_LEAST_ROUNDS = 4
 _SCREEN_STEPS = 10  # of the Gumbel search, when there is no descent to screen with
 
 
@@ -42,14 +43,16 @@ def screen(context: Context, pair: Pair, cfg: Config) -> Pair:
     if context.ordered is not None:
         visited, _ = _ordered(context.ordered, task, pair, ALWAYS_TESTED)
     elif rounds:
-        # A start and its complement: the empty and the full set first, then scattered ones.
-        start = scramble(context.y_place, pair.steps)
-        visited = descend(task.walk, task.allowed, jnp.stack([start, ~start]) & task.allowed)
+        visited = descend(task.walk, task.allowed, _starts(context, pair) & task.allowed)
     else:
         visited = _published(task, context.y_place, cfg, is_screen=True)
     pair = _record(pair, visited, 2 * pair.steps, cfg)
+    # Where every descent ends about as low, more starts would find nothing new.
+    highest = jnp.maximum(pair.highest, jnp.abs(visited.statistics).max())
+    is_open = is_influential(highest - jnp.abs(pair.statistic), pair.statistic)
+    goes_on = (pair.steps + 1 < rounds) & (is_open | (pair.steps + 1 < _LEAST_ROUNDS))
     following = Stage.SEARCH if Stage.SEARCH in stages(m, cfg) else _after_search(cfg)
-    return move_on(pair, jnp.where(pair.steps + 1 < rounds, Stage.SCREEN, following), cfg)
+    return move_on(pair._replace(highest=highest), jnp.where(goes_on, Stage.SCREEN, following), cfg)
 
 
 def search(context: Context, pair: Pair, cfg: Config) -> Pair:
@@ -64,6 +67,21 @@ def search(context: Context, pair: Pair, cfg: Config) -> Pair:
         visited = _published(task, context.y_place, cfg)
     pair = _record(pair, visited, 2 * _descent_rounds(m, cfg), cfg)
     return move_on(pair, _after_search(cfg), cfg)
+
+
+def _starts(context: Context, pair: Pair) -> Array:
+    """(2, m) Where this round's descents begin.
+
+    First the empty and the full set, then the rough orders' sets, then scattered ones.
+    """
+    drawn = scatter(context.y_place, pair.steps) > 0.5
+    starts = jnp.stack([drawn, ~drawn])
+    if context.predecessors is None:
+        return starts
+    by_round = context.predecessors[pair.k].reshape(-1, *starts.shape)
+    return jnp.where(
+        (pair.steps > 0) & (pair.steps <= len(by_round)), by_round[pair.steps - 1], starts
+    )
 
 
 def _record(pair: Pair, visited: Visited, offset: Array | int, cfg: Config) -> Pair:

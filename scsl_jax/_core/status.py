@@ -11,7 +11,7 @@ class Status(IntEnum):
     OK = 0
     """Tested. A p-value of exactly 1 means that the early stop ended the search."""
     NOT_TESTED = 1
-    """Left out by ``pairs=``."""
+    """Left out by ``pairs=``, or dropped by PC-p."""
     CONSTANT = 2
     """One of the two columns does not vary."""
     COLLINEAR = 3

@@ -57,7 +57,7 @@ def analyse(
             return tree
         return jax.tree.map(partial(_replicate, mesh), tree)
 
-    (x, x_unit), (y, y_unit), (covariates, _) = map(_rescale, inputs[:3])
+    (x, x_unit), (y, y_unit), (covariates, _) = map(rescale, inputs[:3])
     stages = pipeline.stages(m, cfg)
     with progress_bar(stages, label, shown) as report:
         arguments = place((seed, Inputs(x, y, covariates, inputs.eligible), pairs))
@@ -85,7 +85,7 @@ def analyse(
     return edges._replace(effects=edges.effects * (y_unit / x_unit[:, None]))
 
 
-def _rescale(table: Any) -> tuple[Any, np.ndarray]:
+def rescale(table: Any) -> tuple[Any, np.ndarray]:
     """Map concrete columns to [0, 1] in float64, before float32 loses a small spread far from 0."""
     if isinstance(table, jax.core.Tracer):
         return table, np.ones(table.shape[1])

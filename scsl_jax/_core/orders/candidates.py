@@ -7,7 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.data import Data
-from scsl_jax._core.orders.moves import among_others, improve, in_order, move_costs, predecessors
+from scsl_jax._core.orders.moves import (
+    among_others,
+    improve,
+    in_order,
+    move_costs,
+    predecessors,
+    scattered,
+)
 from scsl_jax._core.orders.score import Tableau, linearise, squared_t
 from scsl_jax._core.refit.exact import Exact
 from scsl_jax._core.search.descent import single_flips
@@ -21,7 +28,7 @@ The last two guard against what no order describes, such as a hidden cause of tw
 
 _EMPTY = 1
 _HINT = 2.5**2  # a t² above this may be an edge
-_STARTS = 8
+_STARTS = 4
 _MAX_ROUNDS = 3
 _RULED_OUT = 1e12
 
@@ -49,7 +56,7 @@ def candidate_count(m: int) -> int:
     return ALWAYS_TESTED + 2 * m + _STARTS
 
 
-def fit(key: Array, data: Data, exact: Exact, place: Array) -> Candidates:
+def fit(data: Data, exact: Exact, place: Array) -> Candidates:
     """Search for the best order, and list the sets that it and its rivals imply."""
     m = len(place)
     cap = 2 * jnp.log(data.weights.sum())
@@ -63,18 +70,18 @@ def fit(key: Array, data: Data, exact: Exact, place: Array) -> Candidates:
     def search(state: tuple) -> tuple:
         positions, _, _, masks, _, rounds = state
         bases = around(masks)
-        positions, scores = jax.vmap(improve, (None, 0, None))(bases, positions, cap)
+        patterns = 1 + rounds * _STARTS + jnp.arange(_STARTS)
+        positions, scores = jax.vmap(improve, (None, 0, None, 0))(bases, positions, cap, patterns)
         best = predecessors(positions[scores.argmin()])
         # Logistic t-values hold near the sets they were taken at, so follow the order as it moves.
         is_stale = jnp.any(data.binary[-m:] & jnp.any(best != masks, axis=1))
         return positions, scores, bases, best, is_stale, rounds + 1
 
-    starts = jax.vmap(lambda key: jax.random.permutation(key, m))(jax.random.split(key, _STARTS))
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(around, allowed))
     positions, scores, bases, best, _, _ = jax.lax.while_loop(
         lambda state: state[4] & (state[5] < _MAX_ROUNDS),
         search,
-        (starts[:, place], jnp.zeros(_STARTS), blank, allowed, jnp.array(True), 0),
+        (scattered(place, _STARTS), jnp.zeros(_STARTS), blank, allowed, jnp.array(True), 0),
     )
 
     position = positions[scores.argmin()]

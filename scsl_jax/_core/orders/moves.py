@@ -5,9 +5,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.orders.score import Tableau, condition, score, toggle
+from scsl_jax._core.scatter import scatter
 
-_MAX_PASSES = 12
-_LEAST_GAIN = 0.5
+_WARM_PASSES = 8
+_COLD_PASSES = 1
+_HEAT = 0.5  # the most noise on a move's cost, in edges
 
 
 def predecessors(position: Array) -> Array:
@@ -43,29 +45,38 @@ def move_costs(
     return totals - totals[position[moved]]
 
 
-def improve(bases: Tableau, position: Array, cap: Array) -> tuple[Array, Array]:
-    """Move outcomes until no move lowers the score. Returns the order and its score."""
+def scattered(place: Array, count: int) -> Array:
+    """(count, m) Orders to start from."""
+    draws = jax.vmap(scatter, (None, 0))(place, 1 + jnp.arange(count))
+    return jnp.argsort(jnp.argsort(draws))
 
-    def move(state: tuple[Tableau, Array], moved: Array) -> tuple[tuple[Tableau, Array], None]:
-        current, before = state
-        costs = move_costs(bases, current, before, moved, cap)
-        target = jnp.where(costs.min() < -_LEAST_GAIN, costs.argmin(), before[moved])
-        lifted = among_others(before, moved)
-        after = (lifted + (lifted >= target)).at[moved].set(target)
-        passed = predecessors(before)[:, moved] != predecessors(after)[:, moved]
-        current = jax.vmap(toggle, (0, None, 0))(current, moved, passed)
-        own = condition(jax.tree.map(lambda leaf: leaf[moved], bases), after < target)
-        return (jax.tree.map(lambda all_, one: all_.at[moved].set(one), current, own), after), None
 
-    def one_pass(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        before, _, _, passes = state
+def improve(bases: Tableau, position: Array, cap: Array, pattern: Array) -> tuple[Array, Array]:
+    """Move each outcome in turn to its best position, over and over. Returns the order and score.
+
+    Reversing a chain takes several moves of which only the last gains anything. So the early passes
+    add noise to the costs, less than an edge's worth, which lets an order wander among its equals.
+    """
+    m = len(position)
+
+    def one_pass(position: Array, count: Array) -> tuple[Array, Array]:
+        heat = jnp.where(count < _WARM_PASSES, _HEAT * cap, 0)
+
+        def move(state: tuple[Tableau, Array], moved: Array) -> tuple[tuple[Tableau, Array], None]:
+            current, before = state
+            noise = scatter((count * m + position[moved]) * m + jnp.arange(m), pattern)
+            target = jnp.argmin(move_costs(bases, current, before, moved, cap) + heat * noise)
+            lifted = among_others(before, moved)
+            after = (lifted + (lifted >= target)).at[moved].set(target)
+            passed = (before > before[moved]) != (after > target)
+            current = jax.vmap(toggle, (0, None, 0))(current, moved, passed)
+            own = condition(jax.tree.map(lambda leaf: leaf[moved], bases), after < target)
+            return (jax.tree.map(lambda a, new: a.at[moved].set(new), current, own), after), None
+
         # Each pass starts from fresh sweeps, so that rounding errors do not pile up.
-        (end, after), _ = jax.lax.scan(move, (in_order(bases, before), before), jnp.argsort(before))
-        total = jax.vmap(score, (0, None))(end, cap).sum()
-        return after, total, jnp.any(after != before), passes + 1
+        start = in_order(bases, position), position
+        (end, after), _ = jax.lax.scan(move, start, jnp.argsort(position))
+        return after, jax.vmap(score, (0, None))(end, cap).sum()
 
-    start = position, jnp.zeros(()), jnp.array(True), jnp.array(0)
-    position, total, _, _ = jax.lax.while_loop(
-        lambda s: s[2] & (s[3] < _MAX_PASSES), one_pass, start
-    )
-    return position, total
+    position, totals = jax.lax.scan(one_pass, position, jnp.arange(_WARM_PASSES + _COLD_PASSES))
+    return position, totals[-1]

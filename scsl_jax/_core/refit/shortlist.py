@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 _GAIN = 0.02  # a change in |z| below this share of 1 + |z| is immaterial
-_INFLUENCE = 0.15  # a set that moves the amortised statistic by this share of |z| is refitted
+_INFLUENCE = 0.15
 
 
 class Shortlist(NamedTuple):
@@ -22,7 +22,7 @@ class Shortlist(NamedTuple):
     required: Array  # (count,) refitted whatever the amortised statistic says
     shifts: Array  # (count,) the amortised statistic at each, less its value at the best set
     penalties: Array  # (count,) added to z², for a set that the data speak against
-    is_wary: bool = True  # refit a large shift even if it points away from zero
+    is_flip: Array  # (count,) one flip from the best set, and so a new set after each move
 
 
 def penalised(z: Array, penalty: Array) -> Array:
@@ -35,16 +35,19 @@ def is_material(before: Array, after: Array) -> Array:
     return jnp.abs(after) < jnp.abs(before) - _GAIN * (1 + jnp.abs(after))
 
 
+def is_influential(shift: Array, z: Array) -> Array:
+    """Whether a change in the amortised statistic is large beside the statistic z."""
+    return jnp.abs(shift) > _INFLUENCE * jnp.abs(z)
+
+
 def choose(shortlist: Shortlist, tried: Array, z: Array, best: Array) -> tuple[Array, Array]:
     """The candidate to refit next, and whether there is one.
 
     ``z`` is the exact statistic at the best set so far, and ``best`` its penalised value.
     """
     expected = penalised(z + shortlist.shifts, shortlist.penalties)
-    influential = jnp.abs(shortlist.shifts) > _INFLUENCE * jnp.abs(best)
-    worthwhile = (
-        shortlist.required | is_material(best, expected) | (influential & shortlist.is_wary)
-    )
+    probe = shortlist.is_flip & is_influential(shortlist.shifts, best)
+    worthwhile = shortlist.required | probe | is_material(best, expected)
     waiting = worthwhile & ~tried
     order = jnp.where(shortlist.required, -1, jnp.abs(expected))
     return jnp.argmin(jnp.where(waiting, order, jnp.inf)), waiting.any()
