@@ -1,6 +1,7 @@
 """How many pairs go in a chunk, and what is refused as too large."""
 
 import os
+from itertools import pairwise
 from typing import NamedTuple
 
 import jax
@@ -106,4 +107,4 @@ def _lane_floats(size: Size, cfg: Config) -> dict[Stage, int]:
 
 def _network_floats(predictor: MLP, d: int) -> int:
     sizes = (2 * d, *predictor.hidden)
-    return sum(inputs * outputs for inputs, outputs in zip(sizes, sizes[1:], strict=False))
+    return sum(inputs * outputs for inputs, outputs in pairwise(sizes))

@@ -19,6 +19,7 @@ from scsl_jax._core.sweep import dot
 
 _COLUMNS_AT_ONCE = 32
 _RIDGE = 0.02  # a N(0, 7²) prior on the log odds ratio of a binary column, or of 2 SD of another
+_EVENTS_PER_REGRESSOR = 2
 _LEAST_CURVATURE = 0.02  # of the column's variance; keeps a separated fit's Hessian of use
 
 
@@ -27,6 +28,7 @@ class Exact(NamedTuple):
 
     design: Array  # (d, n)
     targets: Array  # (d − 1, n)
+    logistic: Array  # (d − 1,) whether each is fitted by logistic regression
     units: Array  # (d − 1,) the size of one unit of each target, in the data's units
     ridge: Array  # (d,)
     rank: Array  # an upper bound on the rank of the intercept and X
@@ -37,17 +39,22 @@ class Exact(NamedTuple):
     anchors: Array  # (d − 1, d) its entry times a column's full model
 
 
-def fit(data: Data, rank: Array | None = None) -> Exact:
-    """Fit every column on all the others. ``rank`` is that of X, if it is known."""
+def fit(data: Data, rank: Array) -> Exact:
+    """Fit every column on all the others. ``rank`` is that of X."""
     width, m = data.x.shape[1], data.y.shape[1]
     design = jnp.vstack([data.weights, data.x.T, data.y.T])
     responses, counted, steps = targets(data), counted_rows(data), target_units(data)
     ridge = _RIDGE * jnp.append(0, jnp.where(data.binary, steps**2, 4))
+    # Many regressors predict a rare X perfectly by chance, which would leave nothing to test. Least
+    # squares cannot, and the test holds as long as the outcome's own model does.
+    ones = jnp.sum(counted * responses, axis=1)
+    has_events = jnp.minimum(ones, counted.sum(axis=1) - ones) >= _EVENTS_PER_REGRESSOR * (rank + m)
+    logistic = data.binary & has_events.at[width:].set(True)
     matrix = dot(design, design.T)
     gram = factor(matrix, 1 + width)
 
     def full_model(column: Array) -> tuple[Array, Array, Array]:
-        response, weights = glm.Response(responses[column], data.binary[column]), counted[column]
+        response, weights = glm.Response(responses[column], logistic[column]), counted[column]
         intercept = glm.intercept(response, weights)
         variance = glm.curvature(intercept, response.binary)
         solve = solver(gram, jnp.ones(m, bool), 1 + column)
@@ -70,9 +77,10 @@ def fit(data: Data, rank: Array | None = None) -> Exact:
     return Exact(
         design=design,
         targets=responses,
+        logistic=logistic,
         units=data.scale * steps,
         ridge=ridge,
-        rank=1 + (jnp.count_nonzero(data.scale[:width]) if rank is None else rank),
+        rank=1 + rank,
         hessians=jax.tree.map(lambda first, rest: jnp.concatenate([first[None], rest]), gram, own),
         curvatures=curvatures.at[width:].set(1),
         anchors=jnp.vstack([dot(models[:width], matrix), own_anchors]),
@@ -95,7 +103,7 @@ def fit_column(
     """Regress a column of (X, Y) on the masked outcomes and X, less the one column named."""
     entry = jnp.maximum(column - data.x.shape[1] + 1, 0)
     solve = solver(jax.tree.map(lambda leaf: leaf[entry], exact.hessians), mask, 1 + without)
-    response = glm.Response(exact.targets[column], data.binary[column])
+    response = glm.Response(exact.targets[column], exact.logistic[column])
     model = glm.fit(
         exact.design,
         response,

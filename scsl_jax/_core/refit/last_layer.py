@@ -21,7 +21,7 @@ _FEATURE_RIDGE = 1.0
 def test(exact: Exact, data: Data, j: Array, k: Array, mask: Array, features: Array) -> Test:
     """Test X_j against Y_k given X_-j, the masked outcomes, and (n, h) features of those."""
     sides = jnp.stack([j, data.x.shape[1] + k])
-    responses = glm.Response(exact.targets[sides], data.binary[sides])
+    responses = glm.Response(exact.targets[sides], exact.logistic[sides])
     weights = pair_weights(data, sides[0], sides[1])
     columns = exact.design * jnp.append(1, visible(data, j, mask))[:, None]
     ridge = jnp.append(exact.ridge, jnp.full(features.shape[1], _FEATURE_RIDGE))
