@@ -53,9 +53,8 @@ def drain(
             lambda old, new: None if new is old else new, state, step(shared, state)
         )
 
-    step_all = jax.vmap(changes, (None, 0))
-    if mesh is not None:
-        step_all = _spread(step_all, mesh)
+    batched = jax.vmap(changes, (None, 0))
+    step_all = batched if mesh is None else _spread(batched, mesh)
 
     def run_chunk(carry: tuple[Any, Array]) -> tuple[Any, Array]:
         states, done = carry
@@ -73,7 +72,10 @@ def drain(
                 return leaf
             return leaf.at[destination].set(new.astype(leaf.dtype), mode="drop")
 
-        return jax.tree.map(store, states, stepped), done + 1
+        states = jax.tree.map(store, states, stepped)
+        if mesh is not None:  # every process must be able to read them
+            states = jax.lax.with_sharding_constraint(states, NamedSharding(mesh, PartitionSpec()))
+        return states, done + 1
 
     def has_work(carry: tuple[Any, Array]) -> Array:
         states, done = carry
@@ -83,9 +85,10 @@ def drain(
 
 
 def _spread(step_all: Callable[[Any, Any], Any], mesh: Mesh) -> Callable[[Any, Any], Any]:
+    def step_and_share(shared: Any, states: Any) -> Any:
+        return jax.lax.all_gather(step_all(shared, states), mesh.axis_names, tiled=True)
+
     whole, split = PartitionSpec(), PartitionSpec(mesh.axis_names)
-    sharded = jax.shard_map(
-        step_all, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False
+    return jax.shard_map(
+        step_and_share, mesh=mesh, in_specs=(whole, split), out_specs=whole, check_vma=False
     )
-    everywhere = NamedSharding(mesh, whole)
-    return lambda *args: jax.lax.with_sharding_constraint(sharded(*args), everywhere)

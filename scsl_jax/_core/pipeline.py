@@ -52,7 +52,6 @@ def stages(m: int, cfg: Config) -> list[Stage]:
     return [*propose.stages(m, cfg), *[Stage.REFIT] * cfg.refit, Stage.DESCRIBE]
 
 
-@jax.jit(static_argnames="cfg")
 def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
     """Fit the shared models, and queue each wanted pair that can be tested."""
     shared = context.fit(seed, inputs, cfg)
@@ -94,7 +93,6 @@ def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
     return Started(shared, jax.vmap(queue)(*jnp.divmod(jnp.arange(p * m), m)), rows, columns)
 
 
-@jax.jit(static_argnames=("stage", "cfg", "chunk", "mesh"))
 def advance(
     shared: Context,
     pairs: Pair,

@@ -14,6 +14,7 @@ import numpy as np
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs
 from scsl_jax._core.pair import Pair
+from scsl_jax._host.arguments import FilePath
 from scsl_jax._host.atomic import atomic_write
 
 _FORMAT = 1
@@ -26,7 +27,7 @@ class Checkpoint:
 
     def __init__(
         self,
-        folder: str | os.PathLike,
+        folder: FilePath,
         seed: jax.Array,
         inputs: Inputs,
         pairs: np.ndarray,

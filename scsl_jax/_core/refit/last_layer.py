@@ -42,7 +42,8 @@ def test(exact: Exact, data: Data, j: Array, k: Array, mask: Array, features: Ar
         return jax.vmap(fit_side)(responses), jnp.count_nonzero(jnp.diagonal(gram))
 
     models, regressors = jax.lax.map(fit_fold, jnp.arange(2))
-    both = Side(responses, jnp.where(data.fold, *models.predictor[::-1]), models.converged.all(0))
+    predictors = jnp.where(data.fold, models.predictor[1], models.predictor[0])
+    both = Side(responses, predictors, models.converged.all(0))
     result = compare(both, weights, regressors.sum())
     return result._replace(effect=result.effect * exact.units[sides[1]] / exact.units[j])
 
