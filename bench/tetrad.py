@@ -184,6 +184,9 @@ def _search(tetrad, name: str, data, tiers, penalty: float):
         "GRaSP-FCI": lambda: search.GraspFci(test, score),
         "CCD": lambda: search.Ccd(test),
     }[name]()
+    # Edges among X are not asked for. A score gives each outcome the same parents without them,
+    # and BOSS is several times faster; the tests of the other searches need them.
+    tiers.setTierForbiddenWithin(0, name in ("BOSS", "FGES", "GRaSP"))
     if hasattr(algorithm, "setKnowledge"):
         algorithm.setKnowledge(tiers)
     if hasattr(algorithm, "setSeed"):
