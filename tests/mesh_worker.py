@@ -1,0 +1,27 @@
+"""One process of a run on a mesh: ``python -m tests.mesh_worker OUT [PORT RANK]``."""
+
+import sys
+
+import jax
+import numpy as np
+
+if __name__ == "__main__":
+    out, *cluster = sys.argv[1:]
+    if cluster:
+        address = f"127.0.0.1:{cluster[0]}"
+        jax.distributed.initialize(
+            address,
+            num_processes=2,
+            process_id=int(cluster[1]),
+            coordinator_bind_address=address,
+            cluster_detection_method="deactivate",
+        )
+
+    from scsl_jax import run_scsl
+    from tests.cohorts import KEY, cohort  # makes a key, and so starts the backend
+
+    assert jax.device_count() > 1
+    result = run_scsl(KEY, *cohort(), mesh=jax.make_mesh((jax.device_count(),), ("pairs",)))
+    assert len(result.log_p_values.sharding.device_set) == jax.device_count()
+    assert result.to_frame().discovery.any()
+    np.save(out, np.asarray(result.log_p_values))
