@@ -23,5 +23,6 @@ if __name__ == "__main__":
     assert jax.device_count() > 1
     result = run_scsl(KEY, *cohort(), mesh=jax.make_mesh((jax.device_count(),), ("pairs",)))
     assert len(result.log_p_values.sharding.device_set) == jax.device_count()
+    assert all(leaf.is_fully_replicated for leaf in jax.tree.leaves(result))
     assert result.to_frame().discovery.any()
     np.save(out, np.asarray(result.log_p_values))

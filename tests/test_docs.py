@@ -21,7 +21,7 @@ def code_of(page):
 
 
 @pytest.mark.docs
-@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(code_of, PAGES)], ids=lambda page: page.name)
 def test_a_pages_code_runs(page, tmp_path):
     subprocess.run([sys.executable, "-c", code_of(page)], cwd=tmp_path, check=True, timeout=600)
 

@@ -72,16 +72,17 @@ def drain(
                 return leaf
             return leaf.at[destination].set(new.astype(leaf.dtype), mode="drop")
 
-        states = jax.tree.map(store, states, stepped)
-        if mesh is not None:  # every process must be able to read them
-            states = jax.lax.with_sharding_constraint(states, NamedSharding(mesh, PartitionSpec()))
-        return states, done + 1
+        return jax.tree.map(store, states, stepped), done + 1
 
     def has_work(carry: tuple[Any, Array]) -> Array:
         states, done = carry
         return jnp.any(urgency(states) > -jnp.inf) & (done < max_chunks)
 
-    return jax.lax.while_loop(has_work, run_chunk, (states, jnp.array(0)))[0]
+    states, _ = jax.lax.while_loop(has_work, run_chunk, (states, jnp.array(0)))
+    if mesh is None:
+        return states
+    # Every process must be able to read them.
+    return jax.lax.with_sharding_constraint(states, NamedSharding(mesh, PartitionSpec()))
 
 
 def _spread(step_all: Callable[[Any, Any], Any], mesh: Mesh) -> Callable[[Any, Any], Any]:
