@@ -9,7 +9,7 @@ from scsl_jax import metrics, run_scsl
 
 
 def main() -> None:
-    arguments = common.parser(__doc__, needs_data=True)
+    arguments = common.parser(__doc__, data="required", full=False)
     arguments.add_argument("--configs", nargs="+", default=["default", "ordered", "paper"])
     args = arguments.parse_args()
     scores = {}

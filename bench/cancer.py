@@ -129,7 +129,7 @@ def draw(pooled: pd.DataFrame):
 
 
 def main() -> None:
-    args = common.parser(__doc__, needs_data=True).parse_args()
+    args = common.parser(__doc__, data="required").parse_args()
     tumours = common.load_mskmet(args.data)
     # Some outcomes never occur in some sites. The table of counts shows what was tested.
     warnings.filterwarnings("ignore", "Some columns cannot be tested")

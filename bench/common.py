@@ -4,7 +4,7 @@ import argparse
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -17,8 +17,10 @@ PAPER_COHORTS = tuple(
 )
 
 
-def parser(description: str, *, needs_data: bool = False) -> argparse.ArgumentParser:
-    """The arguments ``data``, ``full`` and ``out``; a script may add its own."""
+def parser(
+    description: str, *, data: Literal["required", "optional"] | None = None, full: bool = True
+) -> argparse.ArgumentParser:
+    """The argument ``out``, with ``data`` and ``full`` for a script that has a use for them."""
 
     def folder(text: str) -> Path:
         if not Path(text).is_dir():
@@ -28,13 +30,15 @@ def parser(description: str, *, needs_data: bool = False) -> argparse.ArgumentPa
     arguments = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    arguments.add_argument(
-        "data",
-        type=folder,
-        nargs=None if needs_data else "?",
-        help="the folder that holds the data sets, a subfolder each (mskmet, paper, ...)",
-    )
-    arguments.add_argument("--full", action="store_true", help="the long setting, not the quick")
+    if data:
+        arguments.add_argument(
+            "data",
+            type=folder,
+            nargs="?" if data == "optional" else None,
+            help="the folder that holds the data sets, a subfolder each (mskmet, paper, ...)",
+        )
+    if full:
+        arguments.add_argument("--full", action="store_true", help="the long setting")
     arguments.add_argument(
         "--out",
         type=Path,

@@ -87,7 +87,7 @@ def report(table: pd.DataFrame, out: Path, name: str) -> None:
 
 
 def main() -> None:
-    args = common.parser(__doc__).parse_args()
+    args = common.parser(__doc__, data="optional").parse_args()
     if args.full:
         cases = [Case(20_000, 47, 23), *binary_cases(20_000, 47, 12, DENSITIES)]
     else:

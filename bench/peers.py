@@ -95,7 +95,7 @@ def paper_cases() -> list[Case]:
 
 
 def main() -> None:
-    args = common.parser(__doc__).parse_args()
+    args = common.parser(__doc__, data="optional").parse_args()
     cases, tumours = paper_cases(), tumours_in(args.data)
     if args.full:
         table = experiment(cases, scsl_and_pcp(max_size=4), tumours=tumours)

@@ -32,7 +32,7 @@ def experiment(
 
 
 def main() -> None:
-    args = common.parser(__doc__).parse_args()
+    args = common.parser(__doc__, data="optional").parse_args()
     # At so few rows the paper's intercept would leave next to no events, so it is not used.
     if args.full:
         cases = [Case(4000, size, 5, d) for size in (5, 10) for d in (None, 0.2, 0.8)]

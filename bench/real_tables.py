@@ -54,7 +54,7 @@ def shuffles_with_a_discovery(x: Path, y: Path, shuffles: int) -> int:
 
 
 def main() -> None:
-    args = parser(__doc__, needs_data=True).parse_args()
+    args = parser(__doc__, data="required").parse_args()
     shuffles = 20 if args.full else 5
     rows = []
     for name, files in FILES.items():

@@ -38,7 +38,7 @@ def measure(rows: int, features: int, outcomes: int) -> dict:
 
 
 def main() -> None:
-    args = common.parser(__doc__).parse_args()
+    args = common.parser(__doc__, full=False).parse_args()
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, mp_context=spawn, max_tasks_per_child=1) as pool:
         table = pd.DataFrame(pool.map(measure, *zip(*SIZES, strict=True)))

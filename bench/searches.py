@@ -84,7 +84,7 @@ def draw(table: pd.DataFrame):
 
 
 def main() -> None:
-    args = common.parser(__doc__).parse_args()
+    args = common.parser(__doc__, data="optional").parse_args()
     rows, absent = (20_000, 540) if args.full else (10_000, 100)
     case = Case(rows, 47, 12, 0.4, intercept=PAPER_INTERCEPT)
     table = experiment(case, absent=absent, tumours=tumours_in(args.data))

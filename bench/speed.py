@@ -103,7 +103,7 @@ def refit_rate(X, Y) -> pd.DataFrame:
 
 
 def main() -> None:
-    args = common.parser(__doc__).parse_args()
+    args = common.parser(__doc__, full=False).parse_args()
     cohorts = {name: case.draw(jax.random.key(0)) for name, case in CASES.items()}
     common.write_table(beside_boss(cohorts), args.out, "speed")
     X, Y, _ = cohorts["dense"]
