@@ -27,6 +27,7 @@ __all__ = ["graph", "heatmap", "marginal_vs_causal", "traces"]
 
 _GREY, _AMBER = "#b0b0b0", "#e08214"
 _NAME: dict[str, Any] = {"fontsize": 8, "parse_math": False, "usetex": False}
+_BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _LETTER = 0.075  # inches that a letter of a name takes
 
 
@@ -35,7 +36,7 @@ def graph(
 ) -> Figure:
     """The discoveries as arrows between tiers, wider for stronger evidence.
 
-    Variables without a discovery are left out. Each stratum has its own arrows.
+    Variables without a discovery are left out. Each stratum has its own, named arrows.
     """
     network = result.to_networkx(fdr, method)
     network.remove_nodes_from([name for name, degree in network.degree if degree == 0])
@@ -64,14 +65,15 @@ def graph(
             "linewidth": 0.5 + min(-edge["log_p_value"] / np.log(10), 20) / 15,
         }
         ax.annotate("", places[y], places[x], arrowprops=arrow)
+    if network.is_multigraph():
+        _name_strata(ax, network, places)
     for name, place in places.items():
         ax.plot(*place, "o", color="0.2", markersize=4)
         offset, ha = {0: ((-6, 0), "right"), len(tiers) - 1: ((6, 0), "left")}.get(
             place[0], ((0, 8), "center")
         )
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
         ax.annotate(
-            name, place, offset, textcoords="offset points", ha=ha, va="center", bbox=box, **_NAME
+            name, place, offset, textcoords="offset points", ha=ha, va="center", bbox=_BOX, **_NAME
         )
 
     ax.set(xlim=(-0.03, max(len(tiers) - 1, 1) + 0.03), ylim=(1, 0))
@@ -176,6 +178,16 @@ def traces(
     _finish(ax, "search step", "smallest |T| so far")
     ax.legend(frameon=False, fontsize=8, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     return _figure(ax)
+
+
+def _name_strata(ax: Axes, network: Any, places: dict[str, tuple[int, float]]) -> None:
+    for x in network:
+        for rank, (y, edges) in enumerate(network[x].items(), 1):
+            # Arrows from one variable start together, so their names go at different distances.
+            share = rank / (len(network[x]) + 1.5)
+            place = (1 - share) * np.array(places[x]) + share * np.array(places[y])
+            strata = ", ".join(str(edge["stratum"]) for edge in edges.values())
+            ax.text(*place, strata, ha="center", va="center", bbox=_BOX, **_NAME | {"fontsize": 7})
 
 
 def _ordered_tiers(network: Any) -> list[list[str]]:

@@ -49,7 +49,9 @@ def test_the_heatmap_marks_the_discoveries_on_given_axes():
 def test_pooled_results_are_drawn_together_or_one_is_asked_for():
     pooled = PooledResult("stratum", {"a": RESULT, "b": RESULT})
     assert len(plot.marginal_vs_causal(pooled).axes[0].collections[2].get_offsets()) == 12
-    arrows = [text.arrow_patch for text in plot.graph(pooled).axes[0].texts if text.arrow_patch]
+    texts = plot.graph(pooled).axes[0].texts
+    assert [text.get_text() for text in texts].count("a, b") == 6
+    arrows = [text.arrow_patch for text in texts if getattr(text, "arrow_patch", None)]
     assert len({arrow.get_connectionstyle().rad for arrow in arrows}) == 2
     with pytest.raises(TypeError, match=r"results\[label\]"):
         plot.heatmap(pooled)
