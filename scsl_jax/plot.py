@@ -181,13 +181,14 @@ def traces(
 
 
 def _name_strata(ax: Axes, network: Any, places: dict[str, tuple[int, float]]) -> None:
+    style: dict[str, Any] = _NAME | {"fontsize": 7}
     for x in network:
         for rank, (y, edges) in enumerate(network[x].items(), 1):
             # Arrows from one variable start together, so their names go at different distances.
             share = rank / (len(network[x]) + 1.5)
-            place = (1 - share) * np.array(places[x]) + share * np.array(places[y])
+            across, down = (1 - share) * np.array(places[x]) + share * np.array(places[y])
             strata = ", ".join(str(edge["stratum"]) for edge in edges.values())
-            ax.text(*place, strata, ha="center", va="center", bbox=_BOX, **_NAME | {"fontsize": 7})
+            ax.text(across, down, strata, ha="center", va="center", bbox=_BOX, **style)
 
 
 def _ordered_tiers(network: Any) -> list[list[str]]:
