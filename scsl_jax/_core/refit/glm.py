@@ -79,7 +79,8 @@ def fit(
 
     def score_at(coefficients: Array, predictor: Array) -> Array:
         residuals = weights * (values - mean_response(predictor, binary))
-        return dot(design, residuals) - ridge * coefficients
+        # Left free, XLA swaps the batched product's operands and repacks the design at every step.
+        return jax.lax.optimization_barrier(dot(design, residuals)) - ridge * coefficients
 
     def step(state: _State) -> _State:
         shift = dot(state.direction, design)
