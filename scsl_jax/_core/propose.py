@@ -15,7 +15,7 @@ from scsl_jax._core.search.gumbel import learn_logits
 from scsl_jax._core.search.visited import Visited, visit
 
 _LEAST_ROUNDS = 4
-_SCREEN_STEPS = 10  # of the Gumbel search, when there is no descent to screen with
+_SCREEN_STEPS = 20  # of the Gumbel search, when there is no descent to screen with
 
 
 def stages(m: int, cfg: Config) -> list[Stage]:
