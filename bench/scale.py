@@ -1,4 +1,8 @@
-"""Time, peak memory and level as rows, pairs and outcomes grow. Each size has its own process."""
+"""Time, peak memory and level as rows, pairs and outcomes grow.
+
+Each size has its own process, in which the paper's size is timed just before and after it, so that
+their ratio stands when the machine's speed drifts.
+"""
 
 import multiprocessing
 import resource
@@ -13,8 +17,9 @@ from bench import common
 from scsl_jax import run_scsl
 from scsl_jax.simulate import synthetic_confounding
 
+PAPER = 22_352, 47, 23
 SIZES = (
-    (22_352, 47, 23),
+    PAPER,
     (223_520, 47, 23),
     (22_352, 470, 23),
     (20_000, 500, 50),
@@ -22,15 +27,23 @@ SIZES = (
 )
 
 
-def measure(rows: int, features: int, outcomes: int) -> dict:
+def analysis(rows: int, features: int, outcomes: int) -> tuple[partial, np.ndarray]:
     key, sizes = jax.random.key(0), {"rows": rows, "features": features, "outcomes": outcomes}
     X, Y, edges = map(np.asarray, synthetic_confounding(key, **sizes, density=2 / outcomes))
-    run = common.timed(partial(run_scsl, key, X, Y, progress=False))
+    return partial(run_scsl, key, X, Y, progress=False), edges
+
+
+def measure(rows: int, features: int, outcomes: int) -> dict:
+    (baseline, _), (call, edges) = analysis(*PAPER), analysis(rows, features, outcomes)
+    call()
+    before = [common.timed(baseline).seconds for _ in range(3)]
+    run = common.timed(call)
+    after = [common.timed(baseline).seconds for _ in range(3)]
     found = np.asarray(run.value.p_values < 0.05)
-    return sizes | {
+    return {
+        "size": f"{rows:,} × {features} × {outcomes}",
         "seconds": run.seconds,
-        "compile s": run.compile_seconds,
-        "ms a pair": 1000 * run.seconds / edges.size,
+        "× the paper's size": run.seconds / np.median(before + after),
         "peak GiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,  # Linux gives KiB
         "nulls with p < 0.05": found[~edges].mean(),
         "power": found[edges].mean(),
