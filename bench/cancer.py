@@ -132,7 +132,7 @@ def main() -> None:
     args = common.parser(__doc__, data="required").parse_args()
     tumours = common.load_mskmet(args.data)
     # Some outcomes never occur in some sites. The table of counts shows what was tested.
-    warnings.filterwarnings("ignore", "Some columns cannot be tested")
+    warnings.filterwarnings("ignore", "Some columns")
 
     pooled = experiment(tumours, genes=60 if args.full else 10)
     alone = {site: within_site(tumours, site) for site in PAPER_FINDINGS.stratum.unique()}

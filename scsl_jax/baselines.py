@@ -24,8 +24,8 @@ from scsl_jax._host.arguments import check_key
 from scsl_jax._host.dataset import read_dataset
 from scsl_jax._host.engine import rescale
 from scsl_jax._host.result import Result, make_result
-from scsl_jax._host.run import warn_of_unusable_columns
 from scsl_jax._host.tables import is_traced
+from scsl_jax._host.untestable import warn_of_untestable
 
 __all__ = ["run_pcp"]
 
@@ -76,7 +76,7 @@ def run_pcp(
     inputs, layout = read_dataset(X, Y, covariates, cfg)
     (x, x_unit), (y, y_unit), (z, _) = map(rescale, inputs[:3])
     data, models, edges = _start(key, Inputs(x, y, z, inputs.eligible), missing)
-    warn_of_unusable_columns({"": (layout, edges.column_status)})
+    warn_of_untestable({"": (layout, edges)})
     if alpha is None:
         alpha = 0.2 * min(1, math.sqrt(250 / data.weights.sum()))
 

@@ -62,6 +62,13 @@ def test_strata_of_new_sizes_need_no_compilation(pooled, caplog):
     ]
 
 
+@pytest.mark.parametrize("wrap", [pd.Series, pd.Categorical])
+def test_text_that_spells_a_gap_is_not_a_stratum(wrap):
+    labels = wrap(SITE.replace({"colon": "NA", "skin": " "}))
+    with pytest.warns(UserWarning, match="410 rows with no stratum"):
+        assert list(run_stratified(KEY, X, Y, labels).results) == ["breast"]
+
+
 def test_strata_that_are_all_too_small_are_refused():
     with pytest.raises(ValueError, match="No stratum has"):
         run_stratified(KEY, X, Y, X.age)

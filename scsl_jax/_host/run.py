@@ -1,20 +1,16 @@
 """One analysis, from a user's tables to a result."""
 
-from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 
 from scsl_jax._core.config import Config
-from scsl_jax._core.status import Status
 from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs
-from scsl_jax._host.dataset import Layout, read_dataset
+from scsl_jax._host.dataset import read_dataset
 from scsl_jax._host.engine import analyse
-from scsl_jax._host.messages import listed, quoted, warn
 from scsl_jax._host.result import Result, make_result
-from scsl_jax._host.tables import is_traced
+from scsl_jax._host.untestable import warn_of_untestable
 
 DEFAULTS = Config()
 
@@ -58,28 +54,5 @@ def run_scsl(
     inputs, layout = read_dataset(X, Y, covariates, cfg)
     mask = check_pairs(pairs, layout)
     edges = analyse(key, inputs, mask, cfg, progress=progress, mesh=mesh, checkpoint=checkpoint)
-    warn_of_unusable_columns({"": (layout, edges.column_status)})
+    warn_of_untestable({"": (layout, edges)})
     return make_result(edges, layout, cfg)
-
-
-def warn_of_unusable_columns(analyses: Mapping[str, tuple[Layout, Array]]) -> None:
-    """Name the constant and collinear columns in one warning, however many analyses ran."""
-    findings = []
-    for where, (layout, column_status) in analyses.items():
-        if is_traced(column_status):
-            return
-        # Indicators of gaps lie between the covariates and Y, and are not the user's concern.
-        early = len(layout.x) + len(layout.covariates)
-        statuses = np.delete(np.asarray(column_status), np.s_[early : -len(layout.y)])
-        names = np.array([column.name for side in layout for column in side], object)
-        findings += [
-            f"{where}{problem}: {quoted(names[statuses == status], 12)}"
-            for status, problem in (
-                (Status.CONSTANT, "constant"),
-                (Status.COLLINEAR, "duplicate or collinear"),
-            )
-            if (statuses == status).any()
-        ]
-    if findings:
-        described = listed((f"({finding})" for finding in findings), 6)
-        warn(f"Some columns cannot be tested, so their pairs have a status and p = 1 {described}.")

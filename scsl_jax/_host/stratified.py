@@ -14,15 +14,16 @@ from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs, rows_needed
 from scsl_jax._core.status import Status
 from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs, subfolder
-from scsl_jax._host.columns import tidy
+from scsl_jax._host.columns import is_gap, tidy
 from scsl_jax._host.dataset import Layout, assemble, main_tables, read_blocks
 from scsl_jax._host.engine import analyse
 from scsl_jax._host.messages import counted, listed, warn
 from scsl_jax._host.missing import usable_rows
 from scsl_jax._host.pooled import PooledResult
 from scsl_jax._host.result import Result, make_result
-from scsl_jax._host.run import DEFAULTS, warn_of_unusable_columns
+from scsl_jax._host.run import DEFAULTS
 from scsl_jax._host.tables import Table, align, as_table, is_traced
+from scsl_jax._host.untestable import warn_of_untestable
 
 
 def run_stratified(
@@ -57,7 +58,7 @@ def run_stratified(
     testable = _large_enough(members, rows_needed(dataset.width))
 
     results = {label: _untested(dataset.layout, mask, cfg) for label in members}
-    column_status = {}
+    analyses = {}
     size = max(len(members[label]) for label in testable)
     for label in testable:
         # Keyed by the label, a stratum's draws do not depend on which others there are.
@@ -73,8 +74,8 @@ def run_stratified(
             label=tidy(label),
         )
         results[label] = make_result(edges, dataset.layout, cfg)
-        column_status[f"in {label!r}, "] = dataset.layout, edges.column_status
-    warn_of_unusable_columns(column_status)
+        analyses[f"in {label!r}, "] = dataset.layout, edges
+    warn_of_untestable(analyses)
     return PooledResult("stratum", results)
 
 
@@ -84,7 +85,9 @@ def _members(strata: Table, usable: np.ndarray, missing: str) -> dict[Hashable, 
 
     if len(strata.names) != 1:
         raise ValueError(f"strata must be one column of labels, not {len(strata.names)} columns.")
-    codes, found = pd.factorize(pd.DataFrame(strata.cells).iloc[:, 0], sort=True)
+    column = pd.DataFrame(strata.cells).iloc[:, 0]
+    gaps = [label for label in column.unique() if isinstance(label, str) and is_gap(tidy(label))]
+    codes, found = pd.factorize(column.mask(column.isin(gaps)), sort=True)
     if unlabelled := (usable & (codes < 0)).sum():
         if missing == "error":
             raise ValueError(f"strata has no label for {counted(unlabelled, 'row')}.")

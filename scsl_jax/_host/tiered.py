@@ -13,8 +13,9 @@ from scsl_jax._host.dataset import assemble, covariate_table, read_blocks, requi
 from scsl_jax._host.engine import analyse
 from scsl_jax._host.pooled import PooledResult
 from scsl_jax._host.result import Result, make_result
-from scsl_jax._host.run import DEFAULTS, warn_of_unusable_columns
+from scsl_jax._host.run import DEFAULTS
 from scsl_jax._host.tables import align, as_table
+from scsl_jax._host.untestable import warn_of_untestable
 
 
 def run_tiered(
@@ -49,7 +50,7 @@ def run_tiered(
         require_enough_rows(datasets[t], cfg, where)
 
     results: dict[Hashable, Result] = {}
-    column_status = {}
+    analyses = {}
     for t, (inputs, layout) in datasets.items():
         edges = analyse(
             jax.random.fold_in(key, t),
@@ -62,6 +63,6 @@ def run_tiered(
             label=f"tier {t}",
         )
         results[t] = make_result(edges, layout, cfg)
-        column_status[f"for tier {t}, "] = layout, edges.column_status
-    warn_of_unusable_columns(column_status)
+        analyses[f"for tier {t}, "] = layout, edges
+    warn_of_untestable(analyses)
     return PooledResult("tier", results)

@@ -1,0 +1,45 @@
+"""One warning for all that the data left untestable, however many analyses ran."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from scsl_jax._core.pipeline import Edges
+from scsl_jax._core.status import Status
+from scsl_jax._host.dataset import Layout
+from scsl_jax._host.messages import listed, quoted, warn
+from scsl_jax._host.tables import is_traced
+
+
+def warn_of_untestable(analyses: Mapping[str, tuple[Layout, Edges]]) -> None:
+    """Name the columns and pairs. Each key opens its analysis's part of the message."""
+    if any(is_traced(edges) for _, edges in analyses.values()):
+        return
+    findings = [
+        f"({where}{problem}: {quoted(names, 12)})"
+        for where, analysis in analyses.items()
+        for problem, names in _problems(*analysis).items()
+        if len(names)
+    ]
+    if findings:
+        warn(
+            "Some columns or pairs cannot be tested. Pairs that this affects have a status and "
+            f"p = 1 {listed(findings, 6)}."
+        )
+
+
+def _problems(layout: Layout, edges: Edges) -> dict[str, np.ndarray]:
+    p, m = len(layout.x), len(layout.y)
+    # Indicators of gaps lie between the covariates and Y, and are not the user's concern.
+    of_column = np.delete(np.asarray(edges.column_status), np.s_[p + len(layout.covariates) : -m])
+    columns = np.array([column.name for side in layout for column in side], object)
+    pairs, of_pair = columns[:p, None] + " → " + columns[-m:], np.asarray(edges.status)
+    has_sound_columns = (of_column[:p, None] == Status.OK) & (of_column[-m:] == Status.OK)
+    return {
+        "constant": columns[of_column == Status.CONSTANT],
+        "duplicate or collinear": columns[of_column == Status.COLLINEAR],
+        "a side fixed by other columns, as when an outcome copies an X": pairs[
+            has_sound_columns & (of_pair == Status.COLLINEAR)
+        ],
+        "failed numerically": pairs[of_pair == Status.FAILED],
+    }
