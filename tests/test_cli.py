@@ -64,6 +64,15 @@ def test_strata_from_a_further_table_joined_by_id(scsl):
     assert len(os.listdir("work")) == 1
 
 
+@pytest.mark.parametrize("options", ["", "--drop id"])
+def test_files_in_different_orders_are_not_matched_by_position(scsl, options):
+    X.to_csv("X.csv", index_label="id")
+    Y[::-1].to_csv("Y.csv", index_label="id")
+    status, _, err = scsl(f"run X.csv Y.csv {options}")
+    assert status == 2
+    assert "'id'" in err and "--id" in err
+
+
 def test_three_files_are_tiers(scsl):
     X[["gene", "age", "dose"]].to_csv("0.csv")
     Y.liver.to_csv("1.csv")

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Collection, Iterable, Mapping
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,7 @@ def read_files(
         frames = dict(zip(frames, _match_empty_rows(list(frames.values())), strict=True))
     tables = align({str(path): as_table(frame, str(path), "") for path, frame in frames.items()})
     matched = [table.cells.reset_index(drop=True) for table in tables.values()]
+    _refuse_unused_id(matched)
     has_data = np.any([frame.notna().any(axis=1) for frame in matched], axis=0)
     return [frame[has_data] for frame in matched]
 
@@ -153,6 +155,18 @@ def _have_row_names(frames: Iterable[pd.DataFrame]) -> bool:
         list(index) in ([str(start + row) for row in range(len(index))] for start in (0, 1))
         for index in indexes
     )
+
+
+def _refuse_unused_id(frames: list[pd.DataFrame]) -> None:
+    """Two files that list the same distinct values in different orders are not matched."""
+    for first, second in combinations(frames, 2):
+        for name in first.columns.intersection(second.columns):
+            ids, others = first[name].dropna().tolist(), second[name].dropna().tolist()
+            if ids != others and set(ids) == set(others) and len(set(ids)) == len(ids):
+                raise ValueError(
+                    f"Column {name!r} shows that the files have their rows in different orders. "
+                    "Match them by it, with --id."
+                )
 
 
 def _match_empty_rows(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:

@@ -73,7 +73,8 @@ def read_blocks(tables: Mapping[str, Table]) -> dict[str, Block]:
         if shared := [name for name in table.names if name in owners]:
             raise ValueError(
                 f"{owners[shared[0]]} and {argument} share columns: {quoted(shared)}. "
-                "Keep each on one side only, or rename it."
+                "Keep each on one side only or, if it names the rows, use it as the id (the index "
+                "of a frame)."
             )
         owners |= dict.fromkeys(table.names, argument)
 
