@@ -77,6 +77,14 @@ def test_unusable_columns_get_one_warning_and_harm_no_others(dose, status, named
     assert found(other) == EDGES
 
 
+def test_pairs_lost_to_an_outcome_that_copies_an_x_are_named():
+    with pytest.warns(UserWarning, match="copies an X: .*'age → liver'") as caught:
+        other = run_scsl(KEY, X, Y.assign(marker=2.54 * X.age))
+    assert len(caught) == 1
+    assert (other.status[2, 0], other.p_values[2, 0]) == (Status.COLLINEAR, 1)
+    assert found(other) == EDGES
+
+
 def test_levels_are_tested_against_their_reference():
     rng = np.random.default_rng(1)
     site = rng.choice(["colon", "breast", "skin"], ROWS, p=[0.4, 0.3, 0.3])
@@ -140,6 +148,7 @@ def test_imputing_and_a_traced_mask_can_be_exported():
         ({"cfg": {"refit": False}}, TypeError, "cfg must be a Config"),
         ({"X": "X.csv"}, TypeError, "X must be a data frame"),
         ({"pairs": np.ones((3, 4), bool)}, ValueError, r"shape \(4, 3\)"),
+        ({"checkpoint": True}, TypeError, "checkpoint must be a folder"),
         ({"pairs": np.full((4, 3), 0.5)}, ValueError, "True and False"),
         ({"pairs": pd.DataFrame(True, list("abcd"), Y.columns)}, ValueError, "X's names"),
     ],

@@ -2,6 +2,7 @@
 
 import datetime
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import polars as pl
 import pytest
 
 from scsl_jax import Config
+from scsl_jax._host.arguments import check_pairs
 from scsl_jax._host.dataset import read_dataset
 from tests.cohorts import ROWS, cohort
 
@@ -30,6 +32,8 @@ def read(x=X, y=Y, covariates=None, missing="drop"):
         (lambda x: pl.DataFrame(x.to_dict("list")), list(X)),
         (lambda x: pl.DataFrame(x.to_dict("list")).lazy(), list(X)),
         (lambda x: x.to_dict("list"), list(X)),
+        (lambda x: dict(x) | {"age": x.age[::-1]}, list(X)),
+        (lambda x: dict(x) | {"age": jnp.asarray(x.age)}, list(X)),
         (lambda x: x.to_records(index=False), list(X)),
         (lambda x: x.to_numpy(), ["X0", "X1", "X2", "X3"]),
         (lambda x: x.to_numpy().tolist(), ["X0", "X1", "X2", "X3"]),
@@ -63,6 +67,8 @@ def test_a_vector_is_one_column(vector, name):
         (np.where(GENE, "yes", "no"), "yes"),
         (np.where(GENE, ["YES", " Yes"] * (ROWS // 2), ["No", "nO "] * (ROWS // 2)), "Yes"),
         (np.where(GENE, "+", "-"), "+"),
+        (np.where(GENE, "Y", "-"), "Y"),
+        (np.where(GENE, "yes", "None"), "yes"),
         (pd.Categorical(np.where(GENE, "high", "low"), ["low", "high"], ordered=True), "high"),
     ],
 )
@@ -139,7 +145,13 @@ def test_frames_are_aligned_by_index():
         ({"y": Y[1:]}, "X has 600, Y has 599"),
         ({"y": Y.set_axis(Y.index + 1)}, "indexes of X and Y do not match"),
         ({"y": Y.set_axis(Y.index // 2)}, "repeat labels"),
-        ({"y": Y[::-1], "covariates": GENE}, "covariates has no index"),
+        ({"y": Y[::-1], "covariates": GENE}, "covariates has columns with no index"),
+        ({"x": X[::-1], "y": {"a": Y.lung, "b": GENE}}, "Y has columns with no index"),
+        ({"y": {"a": Y.lung, "b": Y.liver[::-1], "c": GENE}}, r"Y\['c'\] has columns with no"),
+        ({"y": {"a": Y.lung, "b": Y.liver.set_axis(Y.index + 1)}}, "indexes of .* do not match"),
+        ({"y": {"a": GENE, "b": GENE[1:]}}, r"Y\['b'\] has 599"),
+        ({"y": {"a": Y}}, "is a table"),
+        ({"covariates": ["age", "dose"]}, "whole columns, not names"),
         ({"x": X.set_axis(list("abca"), axis=1)}, "X repeats column names: 'a'"),
         ({"y": Y.assign(age=X.age)}, "X and Y share columns: 'age'"),
         ({"covariates": X.age}, "X and covariates share columns: 'age'"),
@@ -175,3 +187,34 @@ def test_impute_adds_one_indicator_for_each_pattern_of_gaps():
     x = X.assign(age=X.age.mask(early), dose=X.dose.mask(early))
     inputs, _ = read(x, Y.assign(lung=Y.lung.mask(late)), missing="impute")
     assert sorted(map(tuple, inputs.covariates.T)) == sorted([tuple(early), tuple(late)])
+
+
+def test_a_dict_of_traced_columns_keeps_its_names():
+    def numbers(columns):
+        inputs, layout = read(columns)
+        assert [column.name for column in layout.x] == ["age", "gene"]
+        return inputs.x
+
+    traced = jax.jit(numbers)({"age": X.age.to_numpy(), "gene": GENE})
+    np.testing.assert_allclose(traced, X[["age", "gene"]], rtol=1e-6)
+
+
+WANTED = pd.DataFrame([[1, 0, 0], [0, 0, 1]], ["gene", "site"], Y.columns, dtype=bool)
+BY_LEVEL = WANTED.iloc[[0, 1, 1]].set_axis(["gene", "site=breast vs colon", "site=skin vs colon"])
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    [
+        WANTED.to_numpy(),
+        WANTED.to_numpy().tolist(),
+        WANTED.iloc[::-1, ::-1].convert_dtypes(),
+        WANTED.iloc[:, ::-1].reset_index(drop=True),
+        pl.DataFrame(WANTED.iloc[:, ::-1].to_dict("list")),
+        jnp.asarray(BY_LEVEL.to_numpy()),
+        BY_LEVEL[::-1],
+    ],
+)
+def test_pairs_are_matched_by_any_labels_and_cover_columns_or_levels(pairs):
+    layout = read(X[["gene"]].assign(site=SITE)).layout
+    np.testing.assert_array_equal(check_pairs(pairs, layout), BY_LEVEL)

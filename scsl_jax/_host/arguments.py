@@ -13,7 +13,7 @@ from jax import Array
 from scsl_jax._core.config import Config
 from scsl_jax._host.columns import Column
 from scsl_jax._host.dataset import Layout
-from scsl_jax._host.tables import is_traced
+from scsl_jax._host.tables import as_table, is_traced
 
 FilePath = str | os.PathLike[str]
 
@@ -37,38 +37,41 @@ def check_config(cfg: Any) -> None:
 
 
 def check_pairs(pairs: Any, layout: Layout) -> Any:
-    """A mask over the user's columns, as one over the analysed columns, levels included."""
-    (x_names, rows), (y_names, columns) = _sources(layout.x), _sources(layout.y)
+    """A mask over the analysed columns, from one over those or over the user's own columns."""
     if pairs is None:
-        return np.ones((len(rows), len(columns)), bool)
-    if hasattr(pairs, "iloc") and pairs.ndim == 2:
-        pairs = _by_name(pairs, x_names, y_names)
-    mask = pairs if is_traced(pairs) else np.asarray(pairs)
-    if mask.shape != (len(x_names), len(y_names)):
+        return np.ones((len(layout.x), len(layout.y)), bool)
+    table = as_table(pairs, "pairs", "")
+    mask = table.cells if is_traced(table.cells) else np.asarray(table.cells)
+    x_labels = range(len(mask)) if table.labels is None else table.labels
+    rows = _positions([str(label) for label in x_labels], layout.x)
+    columns = _positions(table.names, layout.y)
+    if rows is None or columns is None:
+        shape = tuple(len({column.source for column in side}) for side in (layout.x, layout.y))
         raise ValueError(
-            "pairs must have a row for each column of X and a column for each column of Y, "
-            f"so the shape {(len(x_names), len(y_names))}, not {mask.shape}."
+            f"pairs must have a row for each column of X and a column for each column of Y, so the "
+            f"shape {shape}; it has {mask.shape}. Any labels must be X's names and Y's."
         )
-    if not is_traced(mask) and not np.isin(mask, (0, 1)).all():
+    if not is_traced(mask) and not set(mask.flat) <= {0, 1}:
         raise ValueError("pairs must hold only True and False.")
     return mask.astype(bool)[np.ix_(rows, columns)]
 
 
+def check_checkpoint(checkpoint: Any) -> None:
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        raise TypeError(f"checkpoint must be a folder, such as 'run-1', not {checkpoint!r}.")
+
+
 def subfolder(checkpoint: FilePath | None, name: str) -> Path | None:
     """The checkpoint folder for one of several analyses."""
+    check_checkpoint(checkpoint)
     return None if checkpoint is None else Path(checkpoint, name)
 
 
-def _sources(columns: Sequence[Column]) -> tuple[list[str], list[int]]:
-    """The user's column names, and the position among them of each analysed column."""
-    names = list(dict.fromkeys(column.source for column in columns))
-    return names, [names.index(column.source) for column in columns]
-
-
-def _by_name(pairs: Any, x_names: list[str], y_names: list[str]) -> Any:
-    if all(list(axis) == list(range(len(axis))) for axis in pairs.axes):
-        return pairs
-    pairs = pairs.rename(index=str, columns=str)
-    if sorted(pairs.index) != sorted(x_names) or sorted(pairs.columns) != sorted(y_names):
-        raise ValueError("As a frame, pairs must have X's names as its index and Y's as columns.")
-    return pairs.loc[x_names, y_names]
+def _positions(labels: list[str], columns: Sequence[Column]) -> list[int] | None:
+    """Each analysed column's place along one axis of a mask, or None if the axis does not fit."""
+    is_unlabelled = labels == [str(place) for place in range(len(labels))]
+    for wanted in ([c.name for c in columns], [c.source for c in columns]):
+        given = list(dict.fromkeys(wanted)) if is_unlabelled else labels
+        if len(given) == len(labels) and sorted(given) == sorted(set(wanted)):
+            return [given.index(name) for name in wanted]
+    return None

@@ -78,7 +78,7 @@ def encode(name: str, series: pd.Series) -> list[Encoded]:
 
     numbers = [_as_number(text) for text in texts]
     is_plain = not declared or (len(texts) <= 2 and not ordered)
-    if is_plain and None not in numbers:
+    if is_plain and None not in numbers and not _is_ticked(texts):
         values = np.array([*numbers, np.nan])[codes]  # a gap has the code -1
         return [_numbers(name, values, dict(sorted(zip(numbers, texts, strict=True))))]
 
@@ -116,6 +116,12 @@ def _as_number(text: str) -> float | None:
     if text.casefold() in GAPS_AMONG_NUMBERS:
         return np.nan
     return float(text) if is_number(text) else TRUTH.get(text.casefold())
+
+
+def _is_ticked(texts: Sequence[str]) -> bool:
+    """Whether a column is like "yes" and "-", where the dash is the other answer and not a gap."""
+    words = {text.casefold() for text in texts} - GAPS
+    return len(words) == 2 and len(words & TRUTH.keys()) == len(words & GAPS_AMONG_NUMBERS) == 1
 
 
 def _numbers(name: str, values: np.ndarray, spelling: dict | None = None) -> Encoded:

@@ -14,7 +14,7 @@ from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs
 from scsl_jax._core.pair import Pair, Stage
 from scsl_jax._core.pipeline import Edges
-from scsl_jax._host.arguments import FilePath
+from scsl_jax._host.arguments import FilePath, check_checkpoint
 from scsl_jax._host.budget import Size, plan_chunks
 from scsl_jax._host.checkpoint import Checkpoint
 from scsl_jax._host.programs import programs
@@ -46,6 +46,7 @@ def analyse(
     seed = jax.random.bits(key, (2,), jnp.uint32)
     traced = is_traced(seed, inputs, pairs)
     store = None
+    check_checkpoint(checkpoint)
     if checkpoint is not None:
         if traced:
             raise ValueError("checkpoint= writes files, so it cannot be used under jit or vmap.")

@@ -24,6 +24,8 @@ class Table(NamedTuple):
     """A matrix of numbers, possibly traced, or a pandas frame."""
     labels: pd.Index | None = None
     """The index of its rows, if the user's object had one."""
+    by_position: bool = False
+    """Whether any column came without an index, and so can be matched only by position."""
 
 
 def is_traced(*trees: Any) -> bool:
@@ -34,12 +36,14 @@ def is_traced(*trees: Any) -> bool:
 def as_table(data: Any, argument: str, prefix: str) -> Table:
     """Take a frame, a series, a dict of columns or an array. Unnamed columns get ``prefix``."""
     cells, index = _cells_and_index(data, argument)
-    labels = list(getattr(cells, "columns", range(cells.shape[1])))
+    is_dict = isinstance(data, Mapping)
+    labels = list(data if is_dict else getattr(cells, "columns", range(cells.shape[1])))
     unnamed = labels == list(range(len(labels)))
     names = [f"{prefix}{label}" if unnamed else str(label) for label in labels]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"{argument} repeats column names: {quoted(repeated)}. Rename them.")
-    return Table(names, cells, index)
+    is_mixed = is_dict and not all(hasattr(column, "iloc") for column in data.values())
+    return Table(names, cells, index, by_position=index is None or is_mixed)
 
 
 def align(tables: Mapping[str, Table]) -> dict[str, Table]:
@@ -48,7 +52,10 @@ def align(tables: Mapping[str, Table]) -> dict[str, Table]:
     lengths = {argument: len(table.cells) for argument, table in tables.items()}
     if len(set(lengths.values())) > 1:
         counts = ", ".join(f"{argument} has {length:,}" for argument, length in lengths.items())
-        raise ValueError(f"The tables must have the same number of rows, but {counts}.")
+        raise ValueError(
+            f"The tables must have the same number of rows, but {counts}. "
+            "Give each as whole columns, not names, with a row for every subject."
+        )
 
     aligned = dict(tables)
     leader = next(iter(indexes), "")
@@ -56,13 +63,13 @@ def align(tables: Mapping[str, Table]) -> dict[str, Table]:
         if index.equals(indexes[leader]):
             continue
         order = _matching_order(indexes[leader], index, f"{leader} and {argument}")
-        if unlabelled := [name for name in tables if name not in indexes]:
+        if unlabelled := [name for name, table in tables.items() if table.by_position]:
             raise ValueError(
                 f"{leader} and {argument} have their rows in different orders, and {unlabelled[0]} "
-                "has no index to say which it follows. Give it one, or sort the tables alike."
+                "has columns with no index. Give them one, or sort the tables alike."
             )
         table = tables[argument]
-        aligned[argument] = Table(table.names, table.cells.iloc[order], indexes[leader])
+        aligned[argument] = table._replace(cells=table.cells.iloc[order], labels=indexes[leader])
     return aligned
 
 
@@ -88,6 +95,8 @@ def _cells_and_index(data: Any, argument: str) -> tuple[Any, pd.Index | None]:
             return _as_matrix(jnp.asarray(data, float), argument), None
         numbers = np.ma.filled(np.ma.asarray(data).astype(float), np.nan)
         return _as_matrix(np.asarray(numbers), argument), None
+    if isinstance(data, Mapping):
+        return _from_columns(data, argument)
 
     import narwhals as nw
     import pandas as pd
@@ -96,12 +105,8 @@ def _cells_and_index(data: Any, argument: str) -> tuple[Any, pd.Index | None]:
         return pd.DataFrame(data), data.index
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         return pd.DataFrame(pd.Series(data)), None
-    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
-        frame = pd.DataFrame(data)
-        labelled = isinstance(data, Mapping) and any(
-            isinstance(v, pd.Series) for v in data.values()
-        )
-        return frame, frame.index if labelled else None
+    if getattr(getattr(data, "dtype", None), "names", None):
+        return pd.DataFrame(data), None
 
     frame = nw.from_native(data, allow_series=True, pass_through=True)
     if isinstance(frame, nw.LazyFrame):
@@ -112,10 +117,25 @@ def _cells_and_index(data: Any, argument: str) -> tuple[Any, pd.Index | None]:
 
     if not isinstance(data, list | tuple) and not hasattr(data, "__array__"):
         raise TypeError(
-            f"{argument} must be a data frame or a dense array, not {type(data).__name__}."
+            f"{argument} must be a data frame or a dense array, not {type(data).__name__}. "
+            "Pass the values themselves, and not a name or a path."
         )
     cells = np.asarray(data, object if isinstance(data, list | tuple) else None)
     return pd.DataFrame(_as_matrix(cells, argument)).infer_objects(), None
+
+
+def _from_columns(columns: Mapping[Any, Any], argument: str) -> tuple[Any, pd.Index | None]:
+    import pandas as pd
+
+    named = {f"{argument}[{name!r}]": column for name, column in columns.items()}
+    # pandas alone would join indexes that do not match, and put plain columns in the joined order.
+    tables = align({name: as_table(column, name, "") for name, column in named.items()})
+    if wide := [name for name, table in tables.items() if len(table.names) != 1]:
+        raise ValueError(f"{wide[0]} is a table. Give each of its columns an entry.")
+    index = next((table.labels for table in tables.values() if table.labels is not None), None)
+    if is_traced(list(columns.values())):
+        return jnp.hstack([jnp.asarray(table.cells, float) for table in tables.values()]), None
+    return pd.DataFrame(columns, index=index), index
 
 
 def _holds_real_numbers(array: Any) -> bool:
