@@ -92,7 +92,8 @@ class Ridge:
 
 def test_a_users_predictor_plugs_in_and_its_failure_is_a_status():
     cfg = Config(predictor=Ridge(), search="gumbel", gumbel_steps=25, descents=2, refit=False)
-    result = run_scsl(KEY, X, Y, cfg)
+    with pytest.warns(UserWarning, match="failed numerically: 'X0 → Y0'"):
+        result = run_scsl(KEY, X, Y, cfg)
     failed = np.arange(27).reshape(3, 9) == 0
     np.testing.assert_array_equal(result.status, np.where(failed, Status.FAILED, Status.OK))
     np.testing.assert_array_equal(result.discoveries(0.01), TRUE & ~failed)
