@@ -33,13 +33,18 @@ def _problems(layout: Layout, edges: Edges) -> dict[str, np.ndarray]:
     # Indicators of gaps lie between the covariates and Y, and are not the user's concern.
     of_column = np.delete(np.asarray(edges.column_status), np.s_[p + len(layout.covariates) : -m])
     columns = np.array([column.name for side in layout for column in side], object)
-    pairs, of_pair = columns[:p, None] + " → " + columns[-m:], np.asarray(edges.status)
+    of_pair = np.asarray(edges.status)
     has_sound_columns = (of_column[:p, None] == Status.OK) & (of_column[-m:] == Status.OK)
+
+    def pairs(chosen: np.ndarray) -> np.ndarray:
+        j, k = np.nonzero(chosen)
+        return columns[j] + " → " + columns[-m:][k]
+
     return {
         "constant": columns[of_column == Status.CONSTANT],
         "duplicate or collinear": columns[of_column == Status.COLLINEAR],
-        "a side fixed by other columns, as when an outcome copies an X": pairs[
+        "a side fixed by other columns, as when an outcome copies an X": pairs(
             has_sound_columns & (of_pair == Status.COLLINEAR)
-        ],
-        "failed numerically": pairs[of_pair == Status.FAILED],
+        ),
+        "failed numerically": pairs(of_pair == Status.FAILED),
     }
