@@ -22,9 +22,9 @@ class Table(NamedTuple):
     names: list[str]
     cells: Any
     """A matrix of numbers, possibly traced, or a pandas frame."""
-    labels: pd.Index | None = None
+    labels: pd.Index | None
     """The index of its rows, if the user's object had one."""
-    by_position: bool = False
+    by_position: bool
     """Whether any column came without an index, and so can be matched only by position."""
 
 
@@ -35,15 +35,11 @@ def is_traced(*trees: Any) -> bool:
 
 def as_table(data: Any, argument: str, prefix: str) -> Table:
     """Take a frame, a series, a dict of columns or an array. Unnamed columns get ``prefix``."""
+    if isinstance(data, Mapping):
+        return _from_columns(data, argument, prefix)
     cells, index = _cells_and_index(data, argument)
-    is_dict = isinstance(data, Mapping)
-    labels = list(data if is_dict else getattr(cells, "columns", range(cells.shape[1])))
-    unnamed = labels == list(range(len(labels)))
-    names = [f"{prefix}{label}" if unnamed else str(label) for label in labels]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"{argument} repeats column names: {quoted(repeated)}. Rename them.")
-    is_mixed = is_dict and not all(hasattr(column, "iloc") for column in data.values())
-    return Table(names, cells, index, by_position=index is None or is_mixed)
+    names = _names(list(getattr(cells, "columns", range(cells.shape[1]))), argument, prefix)
+    return Table(names, cells, index, by_position=index is None)
 
 
 def align(tables: Mapping[str, Table]) -> dict[str, Table]:
@@ -89,14 +85,20 @@ def _matching_order(wanted: pd.Index, index: pd.Index, both: str) -> np.ndarray:
     return np.array([position[label] for label in wanted])
 
 
+def _names(labels: list[Any], argument: str, prefix: str) -> list[str]:
+    unnamed = labels == list(range(len(labels)))
+    names = [f"{prefix}{label}" if unnamed else str(label) for label in labels]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{argument} repeats column names: {quoted(repeated)}. Rename them.")
+    return names
+
+
 def _cells_and_index(data: Any, argument: str) -> tuple[Any, pd.Index | None]:
     if isinstance(data, np.ndarray | jax.Array) and _holds_real_numbers(data):
         if is_traced(data):
             return _as_matrix(jnp.asarray(data, float), argument), None
         numbers = np.ma.filled(np.ma.asarray(data).astype(float), np.nan)
         return _as_matrix(np.asarray(numbers), argument), None
-    if isinstance(data, Mapping):
-        return _from_columns(data, argument)
 
     import narwhals as nw
     import pandas as pd
@@ -124,7 +126,7 @@ def _cells_and_index(data: Any, argument: str) -> tuple[Any, pd.Index | None]:
     return pd.DataFrame(_as_matrix(cells, argument)).infer_objects(), None
 
 
-def _from_columns(columns: Mapping[Any, Any], argument: str) -> tuple[Any, pd.Index | None]:
+def _from_columns(columns: Mapping[Any, Any], argument: str, prefix: str) -> Table:
     import pandas as pd
 
     named = {f"{argument}[{name!r}]": column for name, column in columns.items()}
@@ -132,10 +134,13 @@ def _from_columns(columns: Mapping[Any, Any], argument: str) -> tuple[Any, pd.In
     tables = align({name: as_table(column, name, "") for name, column in named.items()})
     if wide := [name for name, table in tables.items() if len(table.names) != 1]:
         raise ValueError(f"{wide[0]} is a table. Give each of its columns an entry.")
-    index = next((table.labels for table in tables.values() if table.labels is not None), None)
+    names = _names(list(columns), argument, prefix)
     if is_traced(list(columns.values())):
-        return jnp.hstack([jnp.asarray(table.cells, float) for table in tables.values()]), None
-    return pd.DataFrame(columns, index=index), index
+        cells = jnp.hstack([jnp.asarray(table.cells, float) for table in tables.values()])
+        return Table(names, cells, None, by_position=True)
+    index = next((table.labels for table in tables.values() if table.labels is not None), None)
+    by_position = any(table.by_position for table in tables.values())
+    return Table(names, pd.DataFrame(columns, index=index), index, by_position)
 
 
 def _holds_real_numbers(array: Any) -> bool:
