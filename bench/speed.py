@@ -18,8 +18,8 @@ from scsl_jax._core.data import Inputs
 from scsl_jax._core.refit import exact, glm
 from scsl_jax._core.refit.hessian import solver
 from scsl_jax._core.sweep import dot
-from scsl_jax._host.budget import Size, plan_chunks
-from scsl_jax._host.programs import programs
+from scsl_jax._device.budget import Size, plan_chunks
+from scsl_jax._device.programs import programs
 
 SHAPE = 22_352, 47, 23
 CASES = {

@@ -20,12 +20,12 @@ from scsl_jax._core.pipeline import Edges
 from scsl_jax._core.predictors import Linear
 from scsl_jax._core.refit import exact
 from scsl_jax._core.status import Status
-from scsl_jax._host.arguments import check_key
-from scsl_jax._host.dataset import read_dataset
-from scsl_jax._host.engine import rescale
-from scsl_jax._host.result import Result, make_result
-from scsl_jax._host.tables import is_traced
-from scsl_jax._host.untestable import warn_of_untestable
+from scsl_jax._device.engine import rescale
+from scsl_jax._input.dataset import read_dataset
+from scsl_jax._results.result import Result, make_result
+from scsl_jax._run.arguments import check_key
+from scsl_jax._run.untestable import warn_of_untestable
+from scsl_jax._support.tracing import is_traced
 
 __all__ = ["run_pcp"]
 

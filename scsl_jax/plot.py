@@ -19,9 +19,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from scsl_jax._core.status import Status
-from scsl_jax._host.findings import Findings
-from scsl_jax._host.render import NEGATIVE, POSITIVE
-from scsl_jax._host.result import Result
+from scsl_jax._results.findings import Findings
+from scsl_jax._results.render import NEGATIVE, POSITIVE
+from scsl_jax._results.result import Result
 
 __all__ = ["graph", "heatmap", "marginal_vs_causal", "traces"]
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from scsl_jax import Config, Result
-from scsl_jax._host.columns import Column
-from scsl_jax._host.dataset import Layout
+from scsl_jax._input.columns import Column
+from scsl_jax._input.dataset import Layout
 
 KEY = jax.random.key(0)
 ROWS = 600

@@ -13,9 +13,9 @@ import pytest
 
 from scsl_jax import Config, run_scsl
 from scsl_jax._core.pair import Stage
-from scsl_jax._host import engine
-from scsl_jax._host.checkpoint import Checkpoint
-from scsl_jax._host.programs import programs
+from scsl_jax._device import engine
+from scsl_jax._device.checkpoint import Checkpoint
+from scsl_jax._device.programs import programs
 from tests.cohorts import KEY, cohort
 
 X, Y = cohort()

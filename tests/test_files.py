@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scsl_jax._front.files import read_files
-from scsl_jax._front.grid import Format
+from scsl_jax._input.files.frames import read_files
+from scsl_jax._input.files.grid import Format
 
 ROWS = 24
 TABLE = pd.DataFrame(

@@ -6,8 +6,8 @@ import pytest
 from matplotlib.colors import same_color
 
 from scsl_jax import Status, plot
-from scsl_jax._host.pooled import PooledResult
-from scsl_jax._host.render import NEGATIVE
+from scsl_jax._results.pooled import PooledResult
+from scsl_jax._results.render import NEGATIVE
 from tests.cohorts import AWKWARD, result_of
 
 LOG_P = np.where(np.eye(6, 3) + np.eye(6, 3, -3), -30.0, -0.5)

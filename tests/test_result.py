@@ -11,7 +11,7 @@ import pytest
 from scipy.stats import false_discovery_control
 
 from scsl_jax import Config, Result, Status
-from scsl_jax._host.atomic import atomic_write
+from scsl_jax._support.atomic import atomic_write
 from tests.cohorts import AWKWARD, EDGES, found, result_of
 
 P = np.random.default_rng(0).random((6, 3)) ** 5

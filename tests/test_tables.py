@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 
 from scsl_jax import Config
-from scsl_jax._host.arguments import check_pairs
-from scsl_jax._host.dataset import read_dataset
+from scsl_jax._input.dataset import read_dataset
+from scsl_jax._run.arguments import check_pairs
 from tests.cohorts import ROWS, cohort
 
 X, Y = cohort()

@@ -1,1 +1,1 @@
-"""The command line and the files that it reads."""
+"""The command line."""

@@ -11,7 +11,7 @@ import jax
 import platformdirs
 
 from scsl_jax._front.options import build_parser
-from scsl_jax._host.selection import check_fdr
+from scsl_jax._results.selection import check_fdr
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,9 +11,9 @@ from scsl_jax import Config, run_scsl, run_stratified, run_tiered
 from scsl_jax._front import outputs
 from scsl_jax._front.options import SETTINGS
 from scsl_jax._front.roles import read_study
-from scsl_jax._host import render
-from scsl_jax._host.atomic import atomic_write
-from scsl_jax._host.findings import Findings
+from scsl_jax._results import render
+from scsl_jax._results.findings import Findings
+from scsl_jax._support.atomic import atomic_write
 from scsl_jax.simulate import synthetic_confounding
 
 

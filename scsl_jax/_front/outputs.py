@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from scsl_jax._host.atomic import atomic_write
+from scsl_jax._support.atomic import atomic_write
 
 STDOUT = Path("-")
 SEPARATORS = {".csv": ",", ".tsv": "\t"}

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from scsl_jax._front.files import find_column, read_files
-from scsl_jax._front.grid import Format
-from scsl_jax._host.columns import tidy
-from scsl_jax._host.messages import quoted
+from scsl_jax._input.columns import tidy
+from scsl_jax._input.files.frames import find_column, read_files
+from scsl_jax._input.files.grid import Format
+from scsl_jax._support.messages import quoted
 
 
 class Study(NamedTuple):

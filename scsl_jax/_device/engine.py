@@ -14,12 +14,12 @@ from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs
 from scsl_jax._core.pair import Pair, Stage
 from scsl_jax._core.pipeline import Edges
-from scsl_jax._host.arguments import FilePath, check_checkpoint
-from scsl_jax._host.budget import Size, plan_chunks
-from scsl_jax._host.checkpoint import Checkpoint
-from scsl_jax._host.programs import programs
-from scsl_jax._host.progress import is_wanted, progress_bar
-from scsl_jax._host.tables import is_traced
+from scsl_jax._device.budget import Size, plan_chunks
+from scsl_jax._device.checkpoint import Checkpoint
+from scsl_jax._device.programs import programs
+from scsl_jax._device.progress import is_wanted, progress_bar
+from scsl_jax._support.atomic import FilePath
+from scsl_jax._support.tracing import is_traced
 
 _ALL_CHUNKS = 2**31 - 1
 _BURSTS = 12  # reports in a stage, as long as that leaves at most _LONGEST_BURST chunks between
@@ -46,7 +46,6 @@ def analyse(
     seed = jax.random.bits(key, (2,), jnp.uint32)
     traced = is_traced(seed, inputs, pairs)
     store = None
-    check_checkpoint(checkpoint)
     if checkpoint is not None:
         if traced:
             raise ValueError("checkpoint= writes files, so it cannot be used under jit or vmap.")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from scsl_jax._host.messages import quoted
+from scsl_jax._support.messages import quoted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,8 +14,7 @@ import numpy as np
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs
 from scsl_jax._core.pair import Pair
-from scsl_jax._host.arguments import FilePath
-from scsl_jax._host.atomic import atomic_write
+from scsl_jax._support.atomic import FilePath, atomic_write
 
 _FORMAT = 1
 _FILE = "checkpoint.npz"

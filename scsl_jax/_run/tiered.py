@@ -8,14 +8,15 @@ from jax import Array
 from jax.sharding import Mesh
 
 from scsl_jax._core.config import Config
-from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs, subfolder
-from scsl_jax._host.dataset import assemble, covariate_table, read_blocks, require_enough_rows
-from scsl_jax._host.engine import analyse
-from scsl_jax._host.pooled import PooledResult
-from scsl_jax._host.result import Result, make_result
-from scsl_jax._host.run import DEFAULTS
-from scsl_jax._host.tables import align, as_table
-from scsl_jax._host.untestable import warn_of_untestable
+from scsl_jax._device.engine import analyse
+from scsl_jax._input.dataset import assemble, covariate_table, read_blocks, require_enough_rows
+from scsl_jax._input.tables import align, as_table
+from scsl_jax._results.pooled import PooledResult
+from scsl_jax._results.result import Result, make_result
+from scsl_jax._run.arguments import check_config, check_key, check_pairs, subfolder
+from scsl_jax._run.single import DEFAULTS
+from scsl_jax._run.untestable import warn_of_untestable
+from scsl_jax._support.atomic import FilePath
 
 
 def run_tiered(

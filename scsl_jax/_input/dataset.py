@@ -9,10 +9,11 @@ import numpy as np
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs, rows_needed
-from scsl_jax._host.columns import Column, encode
-from scsl_jax._host.messages import quoted
-from scsl_jax._host.missing import check_gaps, gap_indicators, usable_rows
-from scsl_jax._host.tables import Table, align, as_table, is_traced
+from scsl_jax._input.columns import Column, encode
+from scsl_jax._input.missing import check_gaps, gap_indicators, usable_rows
+from scsl_jax._input.tables import Table, align, as_table
+from scsl_jax._support.messages import quoted
+from scsl_jax._support.tracing import is_traced
 
 
 class Block(NamedTuple):

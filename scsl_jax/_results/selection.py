@@ -12,7 +12,7 @@ from jax import Array
 
 from scsl_jax._core import fdr as fdr_control
 from scsl_jax._core.status import is_tested
-from scsl_jax._host.tables import is_traced
+from scsl_jax._support.tracing import is_traced
 
 
 @jax.jit(static_argnames="method")

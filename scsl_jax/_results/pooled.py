@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._host.findings import Findings
-from scsl_jax._host.result import Result
-from scsl_jax._host.selection import is_discovery, pooled_log_q
+from scsl_jax._results.findings import Findings
+from scsl_jax._results.result import Result
+from scsl_jax._results.selection import is_discovery, pooled_log_q
 
 
 @jax.tree_util.register_dataclass

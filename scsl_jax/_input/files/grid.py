@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from scsl_jax._core.data import SPARE_ROWS
-from scsl_jax._host.columns import is_number
-from scsl_jax._host.messages import quoted
+from scsl_jax._input.columns import is_number
+from scsl_jax._support.messages import quoted
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
 BYTE_ORDER_MARKS = {

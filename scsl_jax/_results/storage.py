@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from scsl_jax._core.config import Config
-from scsl_jax._host.arguments import FilePath
-from scsl_jax._host.atomic import atomic_write
-from scsl_jax._host.columns import Column
-from scsl_jax._host.dataset import Layout
+from scsl_jax._input.columns import Column
+from scsl_jax._input.dataset import Layout
+from scsl_jax._support.atomic import FilePath, atomic_write
 
 FORMAT, VERSION = "scsl_jax.Result", 1
 ARRAYS = (

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from scsl_jax._core.data import Inputs
-from scsl_jax._host.columns import Column
-from scsl_jax._host.messages import listed, warn
-from scsl_jax._host.tables import is_traced
+from scsl_jax._input.columns import Column
+from scsl_jax._support.messages import listed, warn
+from scsl_jax._support.tracing import is_traced
 
 
 def check_gaps(values: np.ndarray, columns: Sequence[Column], missing: str, where: str) -> None:

@@ -1,27 +1,26 @@
 """The result of one analysis."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.pipeline import Edges
-from scsl_jax._host import storage
-from scsl_jax._host.arguments import FilePath
-from scsl_jax._host.dataset import Layout
-from scsl_jax._host.findings import Findings
-from scsl_jax._host.selection import is_discovery, pooled_log_q
-from scsl_jax._host.tables import is_traced
+from scsl_jax._input.dataset import Layout
+from scsl_jax._results import storage
+from scsl_jax._results.analysis import Analysis
+from scsl_jax._results.findings import Findings
+from scsl_jax._results.selection import is_discovery, pooled_log_q
+from scsl_jax._support.atomic import FilePath
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result(Findings):
+class Result(Analysis, Findings):
     """A test for every pair. Arrays are (p, m), with rows X and columns Y, unless said.
 
     A pytree: the arrays are its leaves, and the names and settings are static.
@@ -37,37 +36,6 @@ class Result(Findings):
         traces: (p, m, steps) smallest |T| so far in the search, or None without ``Config.trace``.
         config: The settings that were used.
     """
-
-    log_p_values: Array
-    statistics: Array
-    effects: Array
-    marginal_log_p_values: Array
-    status: Array
-    rows: Array
-    conditioning_sets: Array
-    traces: Array | None
-    config: Config = field(metadata={"static": True})
-    _layout: Layout = field(metadata={"static": True})
-
-    @property
-    def p_values(self) -> Array:
-        """P-values for "no edge". In float32 they reach 0 near 1e-38; ``to_frame`` goes further."""
-        return jnp.exp(self.log_p_values)
-
-    @property
-    def marginal_p_values(self) -> Array:
-        """P-values for plain association, to set beside the causal ones."""
-        return jnp.exp(self.marginal_log_p_values)
-
-    @property
-    def x_names(self) -> tuple[str, ...]:
-        """The name of each row of the arrays."""
-        return tuple(column.name for column in self._layout.x)
-
-    @property
-    def y_names(self) -> tuple[str, ...]:
-        """The name of each column of the arrays."""
-        return tuple(column.name for column in self._layout.y)
 
     def q_values(self, method: str = "bh") -> Array:
         """P-values adjusted over the tested pairs, by ``"bh"`` or ``"by"``."""
@@ -88,14 +56,6 @@ class Result(Findings):
 
     def _log_q(self, method: str) -> Array:
         return pooled_log_q([self.log_p_values], [self.status], method)[0]
-
-    def _is_single(self) -> bool:
-        """Transformations put tracers, batches and even placeholders in a pytree's leaves."""
-        shape = len(self._layout.x), len(self._layout.y)
-        status = self.status
-        return (
-            isinstance(status, Array | np.ndarray) and status.shape == shape and not is_traced(self)
-        )
 
     def _analyses(self) -> tuple[None, Mapping[Hashable, Self]]:
         return None, {None: self}

@@ -6,9 +6,9 @@ import numpy as np
 
 from scsl_jax._core.pipeline import Edges
 from scsl_jax._core.status import Status
-from scsl_jax._host.dataset import Layout
-from scsl_jax._host.messages import listed, quoted, warn
-from scsl_jax._host.tables import is_traced
+from scsl_jax._input.dataset import Layout
+from scsl_jax._support.messages import listed, quoted, warn
+from scsl_jax._support.tracing import is_traced
 
 
 def warn_of_untestable(analyses: Mapping[str, tuple[Layout, Edges]]) -> None:

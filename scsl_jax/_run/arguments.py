@@ -11,11 +11,11 @@ import numpy as np
 from jax import Array
 
 from scsl_jax._core.config import Config
-from scsl_jax._host.columns import Column
-from scsl_jax._host.dataset import Layout
-from scsl_jax._host.tables import as_table, is_traced
-
-FilePath = str | os.PathLike[str]
+from scsl_jax._input.columns import Column
+from scsl_jax._input.dataset import Layout
+from scsl_jax._input.tables import as_table
+from scsl_jax._support.atomic import FilePath
+from scsl_jax._support.tracing import is_traced
 
 
 def check_key(key: Any) -> Array:

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 
-from scsl_jax._host.columns import GAPS_AMONG_NUMBERS, TRUTH, is_number, tidy
-from scsl_jax._host.messages import counted, quoted
+from scsl_jax._input.columns import GAPS_AMONG_NUMBERS, TRUTH, is_number, tidy
+from scsl_jax._support.messages import counted, quoted
 
 Rows = dict[int, list[str]]
 SUMMARY_ROW = re.compile(r"((grand|sub) ?)?totals?:?|sum|average|mean", re.IGNORECASE)

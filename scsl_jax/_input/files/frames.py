@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from scsl_jax._front.grid import Format, read_grid
-from scsl_jax._front.header import split_header
-from scsl_jax._host.columns import GAPS_AMONG_NUMBERS, is_gap, is_number, tidy
-from scsl_jax._host.messages import quoted
-from scsl_jax._host.tables import align, as_table
+from scsl_jax._input.columns import GAPS_AMONG_NUMBERS, is_gap, is_number, tidy
+from scsl_jax._input.files.grid import Format, read_grid
+from scsl_jax._input.files.header import split_header
+from scsl_jax._input.tables import align, as_table
+from scsl_jax._support.messages import quoted
 
 ASCII = str.maketrans("−－．’", "--.'")
 OTHER_MARK = {".": ",", ",": "."}

@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from scsl_jax._host.messages import quoted
+from scsl_jax._support.messages import quoted
+from scsl_jax._support.tracing import is_traced
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,11 +27,6 @@ class Table(NamedTuple):
     """The index of its rows, if the user's object had one."""
     by_position: bool
     """Whether any column came without an index, and so can be matched only by position."""
-
-
-def is_traced(*trees: Any) -> bool:
-    """Whether any values are unknown, because ``jit`` or ``vmap`` is tracing them."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
 def as_table(data: Any, argument: str, prefix: str) -> Table:

@@ -13,17 +13,19 @@ from jax.sharding import Mesh
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs, rows_needed
 from scsl_jax._core.status import Status
-from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs, subfolder
-from scsl_jax._host.columns import is_gap, tidy
-from scsl_jax._host.dataset import Layout, assemble, main_tables, read_blocks
-from scsl_jax._host.engine import analyse
-from scsl_jax._host.messages import counted, listed, warn
-from scsl_jax._host.missing import usable_rows
-from scsl_jax._host.pooled import PooledResult
-from scsl_jax._host.result import Result, make_result
-from scsl_jax._host.run import DEFAULTS
-from scsl_jax._host.tables import Table, align, as_table, is_traced
-from scsl_jax._host.untestable import warn_of_untestable
+from scsl_jax._device.engine import analyse
+from scsl_jax._input.columns import is_gap, tidy
+from scsl_jax._input.dataset import Layout, assemble, main_tables, read_blocks
+from scsl_jax._input.missing import usable_rows
+from scsl_jax._input.tables import Table, align, as_table
+from scsl_jax._results.pooled import PooledResult
+from scsl_jax._results.result import Result, make_result
+from scsl_jax._run.arguments import check_config, check_key, check_pairs, subfolder
+from scsl_jax._run.single import DEFAULTS
+from scsl_jax._run.untestable import warn_of_untestable
+from scsl_jax._support.atomic import FilePath
+from scsl_jax._support.messages import counted, listed, warn
+from scsl_jax._support.tracing import is_traced
 
 
 def run_stratified(

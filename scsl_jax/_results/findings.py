@@ -10,21 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scsl_jax._core.status import Status
-from scsl_jax._host import render
-from scsl_jax._host.selection import is_discovery, pooled_log_q
+from scsl_jax._results import render
+from scsl_jax._results.analysis import Analysis
+from scsl_jax._results.selection import is_discovery, pooled_log_q
 
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
-
-    from scsl_jax._host.result import Result
 
 
 class Findings(ABC):
     """Everything here derives from ``to_frame``, so all outputs agree on the discoveries."""
 
     @abstractmethod
-    def _analyses(self) -> tuple[str | None, Mapping[Hashable, Result]]:
+    def _analyses(self) -> tuple[str | None, Mapping[Hashable, Analysis]]:
         """The name of what tells the analyses apart, if there are several, and each by label."""
 
     def to_frame(self, fdr: float = 0.05, method: str = "bh") -> pd.DataFrame:
@@ -104,7 +103,7 @@ class Findings(ABC):
         return render.html(render.summarise(self.to_frame(), self.columns()))
 
 
-def _pairs(result: Result, log_q: Any, marginal_log_q: Any, fdr: float) -> dict[str, Any]:
+def _pairs(result: Analysis, log_q: Any, marginal_log_q: Any, fdr: float) -> dict[str, Any]:
     def flat(table: Any) -> np.ndarray:
         return np.asarray(table, np.float64).ravel()
 

@@ -7,7 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
 from scsl_jax._core.status import Status, is_tested
-from scsl_jax._host.messages import counted, listed
+from scsl_jax._support.messages import counted, listed
 
 if TYPE_CHECKING:
     import networkx as nx

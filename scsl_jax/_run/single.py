@@ -6,11 +6,12 @@ from jax import Array
 from jax.sharding import Mesh
 
 from scsl_jax._core.config import Config
-from scsl_jax._host.arguments import FilePath, check_config, check_key, check_pairs
-from scsl_jax._host.dataset import read_dataset
-from scsl_jax._host.engine import analyse
-from scsl_jax._host.result import Result, make_result
-from scsl_jax._host.untestable import warn_of_untestable
+from scsl_jax._device.engine import analyse
+from scsl_jax._input.dataset import read_dataset
+from scsl_jax._results.result import Result, make_result
+from scsl_jax._run.arguments import check_checkpoint, check_config, check_key, check_pairs
+from scsl_jax._run.untestable import warn_of_untestable
+from scsl_jax._support.atomic import FilePath
 
 DEFAULTS = Config()
 
@@ -51,6 +52,7 @@ def run_scsl(
     """
     key = check_key(key)
     check_config(cfg)
+    check_checkpoint(checkpoint)
     inputs, layout = read_dataset(X, Y, covariates, cfg)
     mask = check_pairs(pairs, layout)
     edges = analyse(key, inputs, mask, cfg, progress=progress, mesh=mesh, checkpoint=checkpoint)

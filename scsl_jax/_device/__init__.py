@@ -1,0 +1,1 @@
+"""Driving the core on a device: chunks, compilation, progress and checkpoints."""

@@ -1,1 +1,0 @@
-"""Names and Python control flow around the traced core."""

@@ -1,0 +1,1 @@
+"""From the core's arrays to what a user reads: discoveries, tables, graphs and saved files."""

@@ -1,0 +1,1 @@
+"""The three ``run_`` functions, which take tables through the device to a result."""
