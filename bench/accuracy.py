@@ -3,8 +3,8 @@
 import jax
 import pandas as pd
 
-from bench import common, tetrad
-from bench.level import CONFIGS
+from bench.helpers import common, tetrad
+from bench.helpers.cases import CONFIGS
 from scsl_jax import metrics, run_scsl
 
 

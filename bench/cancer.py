@@ -11,8 +11,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bench import common
-from bench.common import Tumours, most_frequent
+from bench.helpers import common
+from bench.helpers.common import Tumours, most_frequent
 from scsl_jax import Config, run_scsl, run_stratified
 
 FDR = 0.05

@@ -9,19 +9,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bench import common
+from bench.helpers import common, curved
 from scsl_jax import Config, run_scsl
-from scsl_jax.simulate import Cohort
-
-
-def cohort(rng, rows: int = 4000, binary: bool = False) -> Cohort:
-    """X₁ → Y₀ and X₂ → Y₁. The edges from X₀ are real too, but have no covariance to detect."""
-    driver = rng.normal(size=(rows, 1))
-    square = driver**2 - 1
-    X = np.hstack([driver, square + rng.normal(size=(rows, 3))])
-    signal = square + 0.4 * X[:, 1:3]
-    Y = rng.logistic(size=(rows, 2)) < signal if binary else signal + rng.normal(size=(rows, 2))
-    return Cohort(X, Y.astype(float), np.eye(4, 2, k=-1, dtype=bool))
 
 
 def main() -> None:
@@ -31,7 +20,7 @@ def main() -> None:
         for predictor in ("linear", "mlp"):
             nulls, true, seconds = [], [], []
             for seed in range(100 if args.full else 15):
-                X, Y, edges = cohort(np.random.default_rng(seed), binary=binary)
+                X, Y, edges = curved.cohort(np.random.default_rng(seed), binary=binary)
                 cfg = Config(predictor=predictor)
                 run = common.timed(
                     partial(run_scsl, jax.random.key(seed), X, Y, cfg, progress=False)

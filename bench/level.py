@@ -9,15 +9,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bench import common, graphs
-from scsl_jax import Config, run_scsl
+from bench.helpers import common, graphs
+from bench.helpers.cases import CONFIGS
+from bench.helpers.level import p_values, tail_rates
+from scsl_jax import run_scsl
 
-CONFIGS = {
-    "default": Config(),
-    "paper": Config.paper(),
-    "ordered": Config(sets="ordered"),
-    "mlp": Config(predictor="mlp"),
-}
 GRAPHS = (
     graphs.chains,
     graphs.colliders,
@@ -29,22 +25,6 @@ GRAPHS = (
     graphs.hidden_cause_and_faint_edge,
     graphs.hidden_cause_and_mediator,
 )
-
-
-def p_values(cfg, graph, kind: str, rows: int, outcomes: int, nulls: int, seed: int = 0):
-    """The p-values of at least so many hard nulls, and of the true edges drawn with them."""
-    found, true = [], []
-    for replicate in itertools.count():
-        rng = np.random.default_rng([seed, replicate, rows, outcomes])
-        X, Y, edges, hard = graphs.draw(rng, graph(rng, outcomes), rows, kind)
-        # Every true edge would cost more than the nulls, and a few show the power.
-        edges &= rng.random(edges.shape) < max(hard.sum(), 2) / edges.sum() / 2
-        result = run_scsl(jax.random.key(replicate), X, Y, cfg, pairs=edges | hard, progress=False)
-        p = np.asarray(result.p_values)
-        found.extend(p[hard])
-        true.extend(p[edges])
-        if len(found) >= nulls and true:
-            return np.array(found), np.array(true)
 
 
 def rare_columns(cfg, replicates: int) -> np.ndarray:
@@ -70,10 +50,6 @@ def few_rows(cfg, replicates: int) -> pd.DataFrame:
             nulls.extend(np.asarray(result.p_values)[~edges])
         cells.append({"rows": rows, "kind": kind} | tail_rates(np.array(nulls)))
     return pd.DataFrame(cells)
-
-
-def tail_rates(p: np.ndarray) -> dict:
-    return {"nulls": len(p), "p < 0.05": np.mean(p < 0.05), "p < 0.001": np.mean(p < 0.001)}
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bench.common import parser, write_table
+from bench.helpers.common import parser, write_table
 from scsl_jax import Config, run_scsl
 
 ROWS = 2000

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bench import common, tetrad
-from bench.cases import Case, replicate_keys
+from bench.helpers import common, tetrad
+from bench.helpers.cases import Case, replicate_keys
 from scsl_jax import Config, metrics, run_scsl, run_tiered
 
 ROWS = 20_000

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from bench import common, tetrad
-from bench.cases import Case, Method, binary_cases, replicate_keys, scsl_and_pcp, tumours_in
+from bench.helpers import common, tetrad
+from bench.helpers.cases import Case, Method, binary_cases, replicate_keys, scsl_and_pcp, tumours_in
 from scsl_jax import metrics
 
 THRESHOLD = 0.1

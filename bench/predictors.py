@@ -8,11 +8,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bench import common, errors
-from bench.cases import Case, scsl, tumours_in
+from bench.helpers import common, error_rates
+from bench.helpers.cases import Case, scsl, tumours_in
 from scsl_jax import Config
-
-draw = errors.draw
 
 
 def experiment(
@@ -24,11 +22,11 @@ def experiment(
     tumours: common.Tumours | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """The table of ``errors.experiment``. A smaller ``network=pieces.MLP(...)`` is quicker."""
+    """The table of ``error_rates.experiment``. A smaller ``network=pieces.MLP(...)`` is quicker."""
     methods = {"logistic": scsl(Config.paper()), "MLP": scsl(Config.paper(predictor=network))}
     if refit:
         methods["MLP with refit"] = scsl(Config(predictor=network))
-    return errors.experiment(cases, methods, replicates=replicates, tumours=tumours, seed=seed)
+    return error_rates.experiment(cases, methods, replicates=replicates, tumours=tumours, seed=seed)
 
 
 def main() -> None:
@@ -41,7 +39,7 @@ def main() -> None:
     table = experiment(
         cases, refit=args.full, replicates=10 if args.full else 2, tumours=tumours_in(args.data)
     )
-    errors.report(table, args.out, "predictors")
+    error_rates.report(table, args.out, "predictors")
 
 
 if __name__ == "__main__":

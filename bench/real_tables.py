@@ -17,7 +17,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bench.common import locate, parser, write_table
+from bench.helpers.common import locate, parser, write_table
 from scsl_jax import Config, run_scsl
 
 FILES = {"myocardial": ("myocardial/admission.csv", "myocardial/complications.csv")} | {

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from bench import common
+from bench.helpers import common
 from scsl_jax import run_scsl
 from scsl_jax.simulate import synthetic_confounding
 

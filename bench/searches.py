@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from bench import common
-from bench.cases import PAPER_INTERCEPT, Case, replicate_keys, tumours_in
+from bench.helpers import common
+from bench.helpers.cases import PAPER_INTERCEPT, Case, replicate_keys, tumours_in
 from scsl_jax import pieces
 
 

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from bench import common, tetrad
-from bench.cases import Case
+from bench.helpers import common, tetrad
+from bench.helpers.cases import Case
 from scsl_jax import Config, pieces, run_scsl
 from scsl_jax._core import pipeline
 from scsl_jax._core.data import Inputs

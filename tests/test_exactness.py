@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bench import graphs
+from bench.helpers import graphs
 from scsl_jax import Config, Status, run_scsl
 from tests import oracle
 from tests.cohorts import KEY, ROWS, cohort

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bench import curved, graphs, level
+from bench.helpers import curved, graphs, level
 from scsl_jax import Config, metrics, pieces, run_scsl
 from scsl_jax.simulate import synthetic_confounding
 from tests.cohorts import KEY

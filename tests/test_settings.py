@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from bench import graphs
+from bench.helpers import graphs
 from scsl_jax import Config, Status, pieces, run_scsl
 from tests.cohorts import EDGES, KEY, cohort, found
 

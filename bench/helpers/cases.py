@@ -8,12 +8,18 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from bench.common import Tumours, load_mskmet, most_frequent
+from bench.helpers.common import Tumours, load_mskmet, most_frequent
 from scsl_jax import Config, Result, run_scsl
 from scsl_jax.baselines import run_pcp
 from scsl_jax.simulate import Cohort, real_confounding, synthetic_confounding
 
 PAPER_INTERCEPT = -6.0
+CONFIGS = {
+    "default": Config(),
+    "paper": Config.paper(),
+    "ordered": Config(sets="ordered"),
+    "mlp": Config(predictor="mlp"),
+}
 
 
 class Case(NamedTuple):

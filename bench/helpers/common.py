@@ -42,7 +42,7 @@ def parser(
     arguments.add_argument(
         "--out",
         type=Path,
-        default=Path(__file__).parent / "out",
+        default=Path(__file__).parents[1] / "out",
         help="where tables and figures go (default: bench/out)",
     )
     return arguments

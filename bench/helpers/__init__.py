@@ -1,0 +1,1 @@
+"""What the commands, and some tests, share. No command imports another."""
