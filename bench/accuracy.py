@@ -1,9 +1,9 @@
-"""F1 of the edges with p < 0.1 on the authors' eight data sets, beside BOSS."""
+"""F1 of the edges with p < 0.1 on the authors' eight data sets, beside BOSS and FLOP."""
 
 import jax
 import pandas as pd
 
-from bench.helpers import common, tetrad
+from bench.helpers import common, flop, tetrad
 from bench.helpers.cases import CONFIGS
 from scsl_jax import metrics, run_scsl
 
@@ -25,6 +25,8 @@ def main() -> None:
                 found[f"BOSS, penalty {penalty}"], _ = tetrad.run_peer(
                     "BOSS", X, Y, penalty=penalty
                 )
+        if flop.available():
+            found["FLOP"], _ = flop.run_peer(X, Y)
         scores[name] = {method: float(metrics.f1(graph, edges)) for method, graph in found.items()}
         print(name, scores[name], flush=True)
     table = pd.DataFrame(scores)
