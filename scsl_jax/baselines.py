@@ -200,7 +200,7 @@ def _test(models: exact.Exact, data: Data, a: Array, k: Array, mask: Array) -> _
     return _Tests(log_p_value(statistic), statistic, effect, status, mask)
 
 
-@jax.jit(static_argnames="missing")
+@partial(jax.jit, static_argnames="missing")
 def _start(key: Array, inputs: Inputs, missing: str) -> tuple[Data, exact.Exact, Edges]:
     """The data, their shared fits, and all that is known of the pairs before any is searched."""
     data = prepare(inputs, missing)

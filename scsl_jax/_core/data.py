@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import chex
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -55,8 +54,9 @@ class Data(NamedTuple):
 def prepare(inputs: Inputs, missing: str) -> Data:
     """Standardise the columns, find the binary ones, and turn missing cells into weights."""
     x, y, covariates = (jnp.asarray(table, float) for table in inputs[:3])
-    chex.assert_rank([x, y, covariates], 2)
-    chex.assert_equal_shape_prefix([x, y, covariates], 1)
+    if any(table.ndim != 2 or len(table) != len(x) for table in (x, y, covariates)):
+        shapes = x.shape, y.shape, covariates.shape
+        raise ValueError(f"X, Y and covariates must be matrices with the same rows, not {shapes}.")
     p, m = x.shape[1], y.shape[1]
     columns = jnp.concatenate([x, covariates, y], axis=1)
 

@@ -1,6 +1,7 @@
 """False discovery rate control, on log p-values so that strong edges do not underflow."""
 
-import chex
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -8,7 +9,7 @@ from jax import Array
 METHODS = ("bh", "by")
 
 
-@jax.jit(static_argnames="method")
+@partial(jax.jit, static_argnames="method")
 def log_q_values(log_p: Array, tested: Array, method: str = "bh") -> Array:
     """Adjust a vector of log p-values; entries that were not tested get log q = 0.
 
@@ -18,7 +19,6 @@ def log_q_values(log_p: Array, tested: Array, method: str = "bh") -> Array:
     """
     if method not in METHODS:
         raise ValueError(f"method must be one of {METHODS}, not {method!r}.")
-    chex.assert_rank([log_p, tested], 1)
     log_p = jnp.where(tested, log_p, jnp.inf)
     order = jnp.argsort(log_p)
     count = tested.sum()

@@ -2,7 +2,6 @@
 
 import math
 
-import chex
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr
@@ -14,7 +13,8 @@ def gcm(rx: Array, ry: Array, weights: Array | None = None) -> Array:
     T = √n · mean(R) / std(R), with R = rx · ry: asymptotically N(0, 1) under conditional
     independence (Shah and Peters, 2020). Rows with weight 0 are left out.
     """
-    chex.assert_rank([rx, ry], 1)
+    if rx.ndim != 1 or rx.shape != ry.shape:
+        raise ValueError(f"rx and ry must be vectors of one length, not {rx.shape} and {ry.shape}.")
     weights = jnp.ones_like(rx) if weights is None else weights
     product = rx * ry
     total = jnp.sum(weights * product)

@@ -141,7 +141,7 @@ def _describe(shared: Context, pair: Pair, cfg: Config) -> Pair:
     )
 
 
-@jax.jit(static_argnames="cfg")
+@partial(jax.jit, static_argnames="cfg")
 def finish(pairs: Pair, rows: Array, column_status: Array, cfg: Config) -> Edges:
     """Arrange the pairs as tables, with p = 1 for those that stopped early or have a status."""
     pairs = jax.tree.map(lambda leaf: leaf.reshape(*rows.shape, *leaf.shape[1:]), pairs)

@@ -2,13 +2,13 @@
 
 import argparse
 import codecs
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
 from scsl_jax._core.config import CHOICES
 from scsl_jax._core.fdr import METHODS
 from scsl_jax._core.predictors import BUILT_IN
+from scsl_jax._support.version import VERSION
 
 SETTINGS = ("predictor", "search", "sets", "missing", "stop_p", "memory_gib")
 
@@ -21,7 +21,7 @@ class Parser(argparse.ArgumentParser):
 
 def build_parser() -> Parser:
     parser = Parser(prog="scsl", description="Causal discovery with a p-value for every edge.")
-    parser.add_argument("--version", action="version", version=version("scsl-jax"))
+    parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(dest="command", required=True)
     demo = commands.add_parser("demo", help="analyse a simulated cohort, beside its true edges")
     run = commands.add_parser(

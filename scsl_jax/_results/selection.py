@@ -15,7 +15,7 @@ from scsl_jax._core.status import is_tested
 from scsl_jax._support.tracing import is_traced
 
 
-@jax.jit(static_argnames="method")
+@partial(jax.jit, static_argnames="method")
 def pooled_log_q(log_p: Sequence[Array], status: Sequence[Array], method: str) -> list[Array]:
     """Log q-values from one FDR step over several (..., p, m) tables of log p-values.
 

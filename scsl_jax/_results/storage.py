@@ -60,7 +60,7 @@ def save(path: FilePath, fields: Mapping[str, Any]) -> None:
     text = json.dumps(header, default=lambda number: number.item())  # settings may be NumPy scalars
     arrays: dict[str, Any] = {n: np.asarray(fields[n]) for n in ARRAYS if fields[n] is not None}
     with atomic_write(path) as file:
-        np.savez_compressed(file, header=np.bytes_(text), allow_pickle=False, **arrays)
+        np.savez_compressed(file, header=np.bytes_(text), **arrays)
 
 
 def load(path: FilePath) -> dict[str, Any]:
