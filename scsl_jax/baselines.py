@@ -22,6 +22,7 @@ from scsl_jax._core.refit import exact
 from scsl_jax._core.status import Status
 from scsl_jax._device.engine import rescale
 from scsl_jax._input.dataset import read_dataset
+from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.result import Result, make_result
 from scsl_jax._run.arguments import check_key
 from scsl_jax._run.untestable import warn_of_untestable
@@ -32,6 +33,7 @@ __all__ = ["run_pcp"]
 _LANES = 32
 
 
+@partial(keeps_origin, method="PC-p")
 def run_pcp(
     key: Array,
     X: Any,

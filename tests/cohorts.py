@@ -1,13 +1,13 @@
 """One small cohort, so that the tests of tables and outputs share their compiled programs."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from scsl_jax import Config, Result
 from scsl_jax._input.columns import Column
 from scsl_jax._input.dataset import Layout
+from scsl_jax._results.analysis import ARRAYS, empty_arrays
 
 KEY = jax.random.key(0)
 ROWS = 600
@@ -41,25 +41,33 @@ def found(result, fdr=0.01):
     return set(zip(frame.x[frame.discovery], frame.y[frame.discovery], strict=True))
 
 
-def result_of(log_p, status=None, x_names=None, y_names=None):
-    """A result with chosen p-values, for testing outputs without running an analysis."""
-    log_p = jnp.asarray(log_p, float)
+def result_of(log_p, status=None, x_names=None, y_names=None, layout=None, **arrays):
+    """A result with chosen p-values, for testing outputs without running an analysis.
+
+    Further arrays go by their names in the core, such as ``total_errors``.
+    """
+    log_p = np.asarray(log_p, float)
     p, m = log_p.shape
-    signs = (-1.0) ** jnp.arange(p * m).reshape(p, m)
+    signs = (-1.0) ** np.arange(p * m).reshape(p, m)
 
     def columns(names, prefix, count):
         names = names or [f"{prefix}{i}" for i in range(count)]
         return tuple(Column(name, name, "continuous") for name in names)
 
-    return Result(
-        log_p_values=log_p,
-        statistics=signs * jnp.sqrt(-2 * log_p),
-        effects=signs,
-        marginal_log_p_values=2 * log_p,
-        status=jnp.zeros((p, m), int) if status is None else jnp.asarray(status),
-        rows=jnp.full((p, m), 100),
-        conditioning_sets=jnp.broadcast_to(~jnp.eye(m, dtype=bool), (p, m, m)),
-        traces=jnp.sqrt(-2 * log_p)[..., None] + jnp.arange(4.0)[None, None, ::-1],
-        config=Config(trace=True),
-        _layout=Layout(columns(x_names, "X", p), (), columns(y_names, "Y", m)),
-    )
+    layout = layout or Layout(columns(x_names, "X", p), (), columns(y_names, "Y", m))
+    usual = {
+        "log_p_values": log_p,
+        "statistics": signs * np.sqrt(-2 * log_p),
+        "effects": signs,
+        "marginal_log_p_values": 2 * log_p,
+        "status": np.zeros((p, m), int) if status is None else status,
+        "rows": np.full((p, m), 100),
+        "conditioning_sets": np.broadcast_to(~np.eye(m, dtype=bool), (p, m, m)),
+        "traces": np.sqrt(-2 * log_p)[..., None] + np.arange(4.0)[::-1],
+        "total_log_p_values": 1.5 * log_p,
+        "total_effects": 2 * signs,
+        "total_errors": 2 / np.sqrt(1 - 3 * log_p),
+    }
+    arrays = empty_arrays(layout) | usual | arrays
+    fields = {ARRAYS[name]: jax.device_put(np.asarray(array)) for name, array in arrays.items()}
+    return Result(**fields, config=Config(trace=True), _layout=layout)

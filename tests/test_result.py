@@ -103,9 +103,9 @@ def test_other_files_are_refused(tmp_path):
     np.savez(path, **arrays | {"rows": np.array([object()])})
     with pytest.raises(ValueError, match="not a saved Result"):
         Result.load(path)
-    header = json.loads(arrays["header"].item()) | {"version": 2}
+    header = json.loads(arrays["header"].item()) | {"version": 3}
     np.savez(path, **arrays | {"header": json.dumps(header)})
-    with pytest.raises(ValueError, match="version 2"):
+    with pytest.raises(ValueError, match="version 3"):
         Result.load(path)
 
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import jax
+import jax.export
 import numpy as np
 import pandas as pd
 import pytest

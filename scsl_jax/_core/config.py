@@ -11,6 +11,7 @@ CHOICES = {
     "search": ("descent", "hybrid", "gumbel", "random", "exhaustive"),
     "missing": ("drop", "impute", "error"),
     "sets": ("all", "ordered"),
+    "adjust": ("flexible", "linear"),
 }
 
 
@@ -27,9 +28,12 @@ class Config:
         search: How sets are proposed: by ``"descent"`` alone, or by one of the paper's four
             searches after it. Every subset is tried when that is within the budget.
         refit: Confirm the proposed sets by exact fits, with a saddlepoint tail.
+        adjust: ``"flexible"`` lets the exact fits choose a scale for each column, and curves and
+            products of the others. ``"linear"`` keeps to lines and logistic curves.
         stop_p: A pair whose p-value passes this stops early with p = 1. 1.0 turns that off.
         missing: What to do with missing cells: ``"drop"`` their rows, ``"impute"`` them, or
             raise an ``"error"``.
+        imputations: How many draws of the gaps ``missing="impute"`` makes, and pools.
         sets: ``"all"`` subsets of the other outcomes, or only those that fit a causal order
             of the outcomes (``"ordered"``): more power, under more assumptions.
         gumbel_steps: Gradient steps of the Gumbel and hybrid searches.
@@ -42,8 +46,10 @@ class Config:
     predictor: Literal["linear", "logistic", "mlp"] | Predictor = "linear"
     search: Literal["descent", "hybrid", "gumbel", "random", "exhaustive"] = "descent"
     refit: bool = True
+    adjust: Literal["flexible", "linear"] = "flexible"
     stop_p: float = 0.3
     missing: Literal["drop", "impute", "error"] = "drop"
+    imputations: int = 10
     sets: Literal["all", "ordered"] = "all"
     gumbel_steps: int = 100
     samples: int = 900
@@ -58,6 +64,7 @@ class Config:
             "predictor": "logistic",
             "search": "hybrid",
             "refit": False,
+            "adjust": "linear",
             "stop_p": 0.8,
             "descents": 0,
         }
@@ -76,7 +83,12 @@ class Config:
             require(name, getattr(self, name) in choices, f"one of {choices}")
         for name in ("refit", "trace"):
             require(name, isinstance(getattr(self, name), bool), "True or False")
-        fewest = {"gumbel_steps": 1, "samples": 1, "descents": int(self.search == "descent")}
+        fewest = {
+            "gumbel_steps": 1,
+            "samples": 1,
+            "imputations": 2,
+            "descents": int(self.search == "descent"),
+        }
         for name, least in fewest.items():
             holds = is_a(name, Integral) and getattr(self, name) >= least
             require(name, holds, f"a whole number of at least {least}")

@@ -1,29 +1,51 @@
 """False discovery rate control, on log p-values so that strong edges do not underflow."""
 
-from functools import partial
+import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-METHODS = ("bh", "by")
+METHODS = ("bh", "by", "adaptive")
+# The adaptive step counts the nulls from the p-values between these two, λ and τ.
+WINDOW = 0.1, 0.3
 
 
-@partial(jax.jit, static_argnames="method")
-def log_q_values(log_p: Array, tested: Array, method: str = "bh") -> Array:
-    """Adjust a vector of log p-values; entries that were not tested get log q = 0.
+def log_q_values(log_p: Any, tested: Any, method: str = "bh", stop_p: float = 1.0) -> Any:
+    """Adjust log p-values along the last axis; entries that were not tested get log q = 0.
 
-    q_(i) = min over r ≥ i of c · M · p_(r) / r, where M counts the tested entries.
-    c is 1 for Benjamini and Hochberg (1995), and 1 + 1/2 + … + 1/M for Benjamini and
-    Yekutieli (2001), which holds under any dependence.
+    q_(i) = min over r ≥ i of N · p_(r) / r. With M tested entries, N is
+
+    - M, for Benjamini and Hochberg (1995);
+    - M · (1 + 1/2 + … + 1/M), for Benjamini and Yekutieli (2001), which holds under any dependence;
+    - (1 + #{λ < p ≤ τ}) / (τ − λ), for the adaptive step, which selects only among p ≤ λ. This is
+      Storey's estimate of the nulls, with discarding (Tian and Ramdas, 2019). p-values are unknown
+      beyond ``stop_p``, so τ ends there. If that leaves no window, the step is the first one.
+
+    NumPy's arrays are adjusted by NumPy, so that a new number of pairs compiles nothing.
     """
     if method not in METHODS:
         raise ValueError(f"method must be one of {METHODS}, not {method!r}.")
-    log_p = jnp.where(tested, log_p, jnp.inf)
-    order = jnp.argsort(log_p)
-    count = tested.sum()
-    rank = jnp.arange(1, log_p.size + 1, dtype=log_p.dtype)
-    inflation = jnp.sum(1 / rank, where=rank <= count) if method == "by" else 1.0
-    adjusted = log_p[order] + jnp.log(jnp.maximum(inflation * count, 1) / rank)
-    log_q = jnp.minimum(jax.lax.cummin(adjusted, reverse=True), 0)
-    return jnp.zeros_like(log_p).at[order].set(log_q)
+    xp: Any = np if isinstance(log_p, np.ndarray) else jnp
+    log_p = xp.where(tested, log_p, xp.inf)
+    rank = xp.broadcast_to(xp.arange(1, log_p.shape[-1] + 1, dtype=log_p.dtype), log_p.shape)
+    nulls = tested.sum(axis=-1, keepdims=True, dtype=log_p.dtype)
+    low, high = WINDOW[0], min(WINDOW[1], stop_p)
+    if method == "by":
+        nulls *= xp.sum(1 / rank, axis=-1, keepdims=True, where=rank <= nulls)
+    elif method == "adaptive" and low < high:
+        is_inside = (math.log(low) < log_p) & (log_p <= math.log(high))
+        nulls = (1 + is_inside.sum(axis=-1, keepdims=True, dtype=log_p.dtype)) / (high - low)
+        log_p = xp.where(log_p <= math.log(low), log_p, xp.inf)
+
+    order = xp.argsort(log_p, axis=-1)
+    adjusted = xp.take_along_axis(log_p, order, axis=-1) + xp.log(xp.maximum(nulls, 1) / rank)
+    log_q = xp.minimum(_smallest_from_here_on(adjusted), 0)
+    return xp.take_along_axis(log_q, xp.argsort(order, axis=-1), axis=-1)
+
+
+def _smallest_from_here_on(values: Any) -> Any:
+    if isinstance(values, np.ndarray):
+        return np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+    return jax.lax.cummin(values, values.ndim - 1, reverse=True)

@@ -10,7 +10,16 @@ from scsl_jax._core.fdr import METHODS
 from scsl_jax._core.predictors import BUILT_IN
 from scsl_jax._support.version import VERSION
 
-SETTINGS = ("predictor", "search", "sets", "missing", "stop_p", "memory_gib")
+SETTINGS = (
+    "predictor",
+    "search",
+    "sets",
+    "adjust",
+    "missing",
+    "imputations",
+    "stop_p",
+    "memory_gib",
+)
 
 
 class Parser(argparse.ArgumentParser):
@@ -58,7 +67,9 @@ def build_parser() -> Parser:
     add("--predictor", choices=tuple(BUILT_IN), help="the model that scores conditioning sets")
     add("--search", choices=CHOICES["search"], help="how sets are proposed")
     add("--sets", choices=CHOICES["sets"], help="ordered has more power, and assumes more")
+    add("--adjust", choices=CHOICES["adjust"], help="linear leaves out curves and products")
     add("--missing", choices=CHOICES["missing"], help="what to do with gaps (default: drop)")
+    add("--imputations", type=int, metavar="N", help="draws for --missing impute (default: 10)")
     add("--stop-p", type=float, metavar="P", help="stop a pair, with p = 1, once it passes this")
     add("--memory-gib", type=float, metavar="GIB", help="working memory for each device")
 

@@ -1,7 +1,8 @@
 """The arrays and names of one analysis, from which every output is made."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,9 +12,18 @@ from scsl_jax._input.dataset import Layout
 from scsl_jax._support.tracing import is_traced
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What made a result, and what it warned of. None is not known."""
+
+    method: str = "SCSL"
+    version: str | None = None
+    warnings: tuple[str, ...] | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Analysis:
-    """The fields of a ``Result``, which describes them."""
+    """The fields of a ``Result``, which describes the public ones."""
 
     log_p_values: Array
     statistics: Array
@@ -23,8 +33,19 @@ class Analysis:
     rows: Array
     conditioning_sets: Array
     traces: Array | None
-    config: Config = field(metadata={"static": True})
-    _layout: Layout = field(metadata={"static": True})
+    total_log_p_values: Array
+    total_effects: Array
+    _total_errors: Array  # the 95% interval reaches 1.96 of these to each side
+    _log_odds_ratios: Array  # for each unit of X
+    _log_odds_errors: Array
+    _mediators: Array  # (p, m, m): a smallest set of outcomes that removes the evidence
+    _confounders: Array  # (p, m, 3): places among X and the covariates, strongest first, or -1
+    _scales: Array  # (p + c + m,) like the next two: raw, normal scores or log link, as 0, 1 or 2
+    _has_curves: Array
+    _has_products: Array
+    config: Config
+    _layout: Layout
+    _origin: Origin = Origin()
 
     @property
     def p_values(self) -> Array:
@@ -35,6 +56,11 @@ class Analysis:
     def marginal_p_values(self) -> Array:
         """P-values for plain association, to set beside the causal ones."""
         return jnp.exp(self.marginal_log_p_values)
+
+    @property
+    def total_p_values(self) -> Array:
+        """P-values for "no effect, directly or through other outcomes"."""
+        return jnp.exp(self.total_log_p_values)
 
     @property
     def x_names(self) -> tuple[str, ...]:
@@ -53,3 +79,31 @@ class Analysis:
         return (
             isinstance(status, Array | np.ndarray) and status.shape == shape and not is_traced(self)
         )
+
+
+STATIC = ("config", "_layout")
+# Each array's field, by the name that it has in the core's ``Edges`` and in a saved file.
+ARRAYS = {
+    field.name.lstrip("_"): field.name
+    for field in fields(Analysis)
+    if field.name not in (*STATIC, "_origin")
+}
+
+
+def empty_arrays(layout: Layout) -> dict[str, Array]:
+    """What an analysis holds if it did not estimate total effects, nor adjust for curves."""
+    p, m, columns = len(layout.x), len(layout.y), sum(map(len, layout))
+    unknown = np.full((p, m), np.nan)
+    arrays = {
+        "total_log_p_values": unknown,
+        "total_effects": unknown,
+        "total_errors": unknown,
+        "log_odds_ratios": unknown,
+        "log_odds_errors": unknown,
+        "mediators": np.zeros((p, m, m), bool),
+        "confounders": np.full((p, m, 3), -1, np.int32),
+        "scales": np.zeros(columns, np.int32),
+        "has_curves": np.zeros(columns, bool),
+        "has_products": np.zeros(columns, bool),
+    }
+    return jax.device_put(arrays)

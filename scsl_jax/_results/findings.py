@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from itertools import compress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from scsl_jax._core.status import Status
-from scsl_jax._results import render
-from scsl_jax._results.analysis import Analysis
-from scsl_jax._results.selection import is_discovery, pooled_log_q
+from scsl_jax._results import render, table
+from scsl_jax._results.analysis import Analysis, Origin
+from scsl_jax._results.selection import LOG_P, pooled_log_q
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -26,12 +24,17 @@ class Findings(ABC):
     def _analyses(self) -> tuple[str | None, Mapping[Hashable, Analysis]]:
         """The name of what tells the analyses apart, if there are several, and each by label."""
 
+    @abstractmethod
+    def _with_origin(self, origin: Origin) -> Self:
+        """The same findings, knowing what made them."""
+
     def to_frame(self, fdr: float = 0.05, method: str = "bh") -> pd.DataFrame:
         """One row per pair, strongest evidence first.
 
-        ``discovery`` marks the pairs selected at ``fdr`` by ``method``, ``"bh"`` or ``"by"``.
-        ``conditioning_set`` names the other outcomes that gave the p-value: where the marginal
-        p-value is small and this one is not, they explain the association away.
+        ``discovery`` marks the direct edges selected at ``fdr`` by ``method``: ``"bh"``, ``"by"``
+        or ``"adaptive"``. ``verdict`` grades every pair as ``direct``, ``cause`` (it has a total
+        effect), ``associated`` or ``none``, and ``explained_by`` names what may account for the
+        middle two. ``total_effect`` has a 95% interval, and ``coding`` says what it compares.
         """
         import pandas as pd
 
@@ -42,30 +45,26 @@ class Findings(ABC):
                 "This result is traced, or holds a batch of data sets. Outside jit, "
                 "pick one with jax.tree.map(lambda a: a[i], result)."
             )
-        status = [result.status for result in results]
-        log_q = pooled_log_q([result.log_p_values for result in results], status, method)
-        marginal = pooled_log_q([r.marginal_log_p_values for r in results], status, method)
+        log_q = {kind: pooled_log_q(results, method, kind) for kind in LOG_P}
         frame = pd.concat(
             pd.DataFrame(
-                ({by: [label] * q.size} if by else {}) | _pairs(result, q, marginal_q, fdr)
+                ({by: [label] * result.status.size} if by else {})
+                | table.pair_rows(result, {kind: log_q[kind][place] for kind in LOG_P}, fdr)
             )
-            for (label, result), q, marginal_q in zip(
-                analyses.items(), log_q, marginal, strict=True
-            )
+            for place, (label, result) in enumerate(analyses.items())
         )
         order = np.lexsort((-frame.statistic.abs(), frame.status != "OK", frame.log_p_value))
         return frame.iloc[order].reset_index(drop=True)
 
     def columns(self) -> pd.DataFrame:
-        """How each column was read: its role, its kind, and which value is ``one``."""
+        """How each column was read and modelled.
+
+        That is its role, its kind, which value is ``one``, its ``scale`` as a response, and whether
+        ``curves`` or ``products`` of it were adjusted for.
+        """
         import pandas as pd
 
-        rows: dict[str, dict[str, str]] = {}
-        for result in self._analyses()[1].values():
-            for role, side in zip(("x", "covariate", "y"), result._layout, strict=True):
-                for column in side:
-                    rows.setdefault(column.name, {"name": "", "role": role} | column._asdict())
-        return pd.DataFrame(rows.values())
+        return pd.DataFrame(table.column_rows(self._analyses()[1].values()))
 
     def to_networkx(self, fdr: float = 0.05, method: str = "bh") -> nx.DiGraph:
         """The discoveries as edges that carry their rows of ``to_frame``.
@@ -101,27 +100,3 @@ class Findings(ABC):
         if not self._is_readable():
             return None
         return render.html(render.summarise(self.to_frame(), self.columns()))
-
-
-def _pairs(result: Analysis, log_q: Any, marginal_log_q: Any, fdr: float) -> dict[str, Any]:
-    def flat(table: Any) -> np.ndarray:
-        return np.asarray(table, np.float64).ravel()
-
-    x_names, y_names = result.x_names, result.y_names
-    sets = np.asarray(result.conditioning_sets).reshape(-1, len(y_names))
-    return {
-        "x": [x for x in x_names for _ in y_names],
-        "y": list(y_names) * len(x_names),
-        "p_value": np.exp(flat(result.log_p_values)),
-        "q_value": np.exp(flat(log_q)),
-        "discovery": np.ravel(is_discovery(log_q, fdr)),
-        "statistic": flat(result.statistics),
-        "effect": flat(result.effects),
-        "marginal_p_value": np.exp(flat(result.marginal_log_p_values)),
-        "marginal_q_value": np.exp(flat(marginal_log_q)),
-        "conditioning_set": [", ".join(compress(y_names, members)) for members in sets],
-        "rows": flat(result.rows).astype(int),
-        "status": [Status(code).name for code in np.ravel(result.status).tolist()],
-        "log_p_value": flat(result.log_p_values),
-        "marginal_log_p_value": flat(result.marginal_log_p_values),
-    }

@@ -1,16 +1,17 @@
 """The result of several analyses that share one FDR step."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
+from scsl_jax._results import selection
+from scsl_jax._results.analysis import Origin
 from scsl_jax._results.findings import Findings
 from scsl_jax._results.result import Result
-from scsl_jax._results.selection import is_discovery, pooled_log_q
+from scsl_jax._results.selection import Kind
 
 
 @jax.tree_util.register_dataclass
@@ -26,18 +27,21 @@ class PooledResult(Findings):
     by: Literal["stratum", "tier"] = field(metadata={"static": True})
     results: Mapping[Hashable, Result]
 
-    def q_values(self, method: str = "bh") -> dict[Hashable, Array]:
+    def q_values(self, method: str = "bh", *, kind: Kind = "direct") -> dict[Hashable, Array]:
         """For each label, (p, m) p-values adjusted over the tested pairs of all analyses."""
-        return {label: jnp.exp(log_q) for label, log_q in self._log_q(method).items()}
+        tables = selection.q_values(self.results.values(), method, kind)
+        return dict(zip(self.results, tables, strict=True))
 
-    def discoveries(self, fdr: float = 0.05, method: str = "bh") -> dict[Hashable, Array]:
+    def discoveries(
+        self, fdr: float = 0.05, method: str = "bh", *, kind: Kind = "direct"
+    ) -> dict[Hashable, Array]:
         """For each label, which pairs are selected when the overall FDR is held at ``fdr``."""
-        return {label: is_discovery(log_q, fdr) for label, log_q in self._log_q(method).items()}
+        tables = selection.discoveries(self.results.values(), fdr, method, kind)
+        return dict(zip(self.results, tables, strict=True))
 
-    def _log_q(self, method: str) -> dict[Hashable, Array]:
-        results = self.results.values()
-        log_q = pooled_log_q([r.log_p_values for r in results], [r.status for r in results], method)
-        return dict(zip(self.results, log_q, strict=True))
+    def _with_origin(self, origin: Origin) -> Self:
+        results = {label: result._with_origin(origin) for label, result in self.results.items()}
+        return replace(self, results=results)
 
     def _analyses(self) -> tuple[str, Mapping[Hashable, Result]]:
         return self.by, self.results

@@ -1,24 +1,32 @@
 """The result of one analysis."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.pipeline import Edges
 from scsl_jax._input.dataset import Layout
-from scsl_jax._results import storage
-from scsl_jax._results.analysis import Analysis
+from scsl_jax._results import selection, storage
+from scsl_jax._results.analysis import ARRAYS, STATIC, Analysis, Origin, empty_arrays
 from scsl_jax._results.findings import Findings
-from scsl_jax._results.selection import is_discovery, pooled_log_q
+from scsl_jax._results.selection import Kind
 from scsl_jax._support.atomic import FilePath
 
 
-@jax.tree_util.register_dataclass
+# The origin stays out of the pytree. Were it static, results that warned differently would not
+# stack, and a jitted function would hand one result's warnings to the next.
+@partial(
+    jax.tree_util.register_dataclass,
+    data_fields=list(ARRAYS.values()),
+    meta_fields=STATIC,
+    drop_fields=["_origin"],
+)
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Analysis, Findings):
     """A test for every pair. Arrays are (p, m), with rows X and columns Y, unless said.
@@ -34,28 +42,33 @@ class Result(Analysis, Findings):
         rows: How many rows counted toward the pair.
         conditioning_sets: (p, m, m) booleans: the outcomes in the set that gave the p-value.
         traces: (p, m, steps) smallest |T| so far in the search, or None without ``Config.trace``.
+        total_log_p_values: Logs of the p-values at the empty set, which test the total effect.
+        total_effects: The slope there, in the data's units. ``to_frame`` gives its interval.
         config: The settings that were used.
     """
 
-    def q_values(self, method: str = "bh") -> Array:
-        """P-values adjusted over the tested pairs, by ``"bh"`` or ``"by"``."""
-        return jnp.exp(self._log_q(method))
+    def q_values(self, method: str = "bh", *, kind: Kind = "direct") -> Array:
+        """P-values adjusted over the tested pairs, by ``"bh"``, ``"by"`` or ``"adaptive"``.
 
-    def discoveries(self, fdr: float = 0.05, method: str = "bh") -> Array:
+        ``kind`` is ``"direct"`` for edges, or ``"total"`` for effects by any path.
+        """
+        return selection.q_values([self], method, kind)[0]
+
+    def discoveries(self, fdr: float = 0.05, method: str = "bh", *, kind: Kind = "direct") -> Array:
         """Which pairs are selected when the false discovery rate is held at ``fdr``."""
-        return is_discovery(self._log_q(method), fdr)
+        return selection.discoveries([self], fdr, method, kind)[0]
 
     def save(self, path: FilePath) -> None:
         """Write arrays, names and settings to exactly ``path``, atomically, as a NumPy archive."""
-        storage.save(path, {name: getattr(self, name) for name in storage.FIELDS})
+        storage.save(path, self)
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
         """Read what ``save`` wrote. No code in the file is run."""
         return cls(**storage.load(path))
 
-    def _log_q(self, method: str) -> Array:
-        return pooled_log_q([self.log_p_values], [self.status], method)[0]
+    def _with_origin(self, origin: Origin) -> Self:
+        return replace(self, _origin=origin)
 
     def _analyses(self) -> tuple[None, Mapping[Hashable, Self]]:
         return None, {None: self}
@@ -63,5 +76,21 @@ class Result(Analysis, Findings):
 
 def make_result(edges: Edges, layout: Layout, cfg: Config) -> Result:
     """Put names on the core's ``Edges``."""
-    arrays = {name: getattr(edges, name) for name in storage.ARRAYS}
-    return Result(**arrays, config=cfg, _layout=layout)
+    return _named(edges._asdict(), layout, cfg)
+
+
+def untested_result(status: np.ndarray, layout: Layout, cfg: Config) -> Result:
+    """The result of an analysis that was not run: every pair has its status, and p = 1."""
+    log_p = "log_p_values", "marginal_log_p_values", "total_log_p_values"
+    arrays = dict.fromkeys((*log_p, "statistics", "effects"), np.zeros(status.shape)) | {
+        "status": status,
+        "rows": np.zeros(status.shape, int),
+        "conditioning_sets": np.zeros((*status.shape, len(layout.y)), bool),
+        "traces": None,
+    }
+    return _named(jax.device_put(arrays), layout, cfg)
+
+
+def _named(arrays: dict[str, Any], layout: Layout, cfg: Config) -> Result:
+    arrays = empty_arrays(layout) | arrays
+    return Result(**{field: arrays[n] for n, field in ARRAYS.items()}, config=cfg, _layout=layout)

@@ -5,29 +5,18 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
 from typing import Any
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 
 from scsl_jax._core.config import Config
 from scsl_jax._input.columns import Column
 from scsl_jax._input.dataset import Layout
+from scsl_jax._results.analysis import ARRAYS, Analysis, Origin, empty_arrays
 from scsl_jax._support.atomic import FilePath, atomic_write
 
-FORMAT, VERSION = "scsl_jax.Result", 1
-ARRAYS = (
-    "log_p_values",
-    "statistics",
-    "effects",
-    "marginal_log_p_values",
-    "status",
-    "rows",
-    "conditioning_sets",
-    "traces",
-)
-FIELDS = (*ARRAYS, "config", "_layout")
+FORMAT, VERSION = "scsl_jax.Result", 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,9 +31,9 @@ class SavedPredictor:
     statistic = fit
 
 
-def save(path: FilePath, fields: Mapping[str, Any]) -> None:
+def save(path: FilePath, result: Analysis) -> None:
     """Write the fields of a ``Result``."""
-    settings = dict(vars(fields["config"]))
+    settings = dict(vars(result.config))
     if not isinstance(predictor := settings["predictor"], str):
         is_saved = isinstance(predictor, SavedPredictor)
         settings["predictor"] = {"own": predictor.description if is_saved else repr(predictor)}
@@ -52,13 +41,18 @@ def save(path: FilePath, fields: Mapping[str, Any]) -> None:
         "format": FORMAT,
         "version": VERSION,
         "config": settings,
+        "origin": vars(result._origin),
         "columns": {
             role: [column._asdict() for column in side]
-            for role, side in fields["_layout"]._asdict().items()
+            for role, side in result._layout._asdict().items()
         },
     }
     text = json.dumps(header, default=lambda number: number.item())  # settings may be NumPy scalars
-    arrays: dict[str, Any] = {n: np.asarray(fields[n]) for n in ARRAYS if fields[n] is not None}
+    arrays: dict[str, Any] = {
+        name: np.asarray(array)
+        for name, field in ARRAYS.items()
+        if (array := getattr(result, field)) is not None
+    }
     with atomic_write(path) as file:
         np.savez_compressed(file, header=np.bytes_(text), **arrays)
 
@@ -69,7 +63,7 @@ def load(path: FilePath) -> dict[str, Any]:
         try:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].item())
-                if (header["format"], header["version"]) == (FORMAT, VERSION):
+                if header["format"] == FORMAT and header["version"] in range(1, VERSION + 1):
                     return _fields(header, archive)
         except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
             raise ValueError(
@@ -77,7 +71,7 @@ def load(path: FilePath) -> dict[str, Any]:
             ) from error
     raise ValueError(
         f"{os.fspath(path)!r} has format version {header['version']}, and this release reads "
-        f"version {VERSION}. Upgrade scsl_jax."
+        f"versions up to {VERSION}. Upgrade scsl_jax."
     )
 
 
@@ -87,5 +81,13 @@ def _fields(header: dict[str, Any], archive: Any) -> dict[str, Any]:
         settings["predictor"] = SavedPredictor(settings["predictor"]["own"])
     sides = header["columns"]
     layout = Layout(*(tuple(Column(**column) for column in sides[role]) for role in Layout._fields))
-    arrays = {n: jnp.asarray(archive[n]) for n in ARRAYS if n != "traces" or n in archive}
-    return {"traces": None, **arrays, "config": Config(**settings), "_layout": layout}
+    arrays = {"traces": None} | {n: jax.device_put(archive[n]) for n in ARRAYS if n in archive}
+    if header["version"] == 1:
+        arrays, origin = empty_arrays(layout) | arrays, Origin()
+        settings["adjust"] = "linear"
+    else:
+        origin = Origin(**header["origin"])
+    if origin.warnings is not None:
+        origin = dataclasses.replace(origin, warnings=tuple(origin.warnings))
+    rest = {"config": Config(**settings), "_layout": layout, "_origin": origin}
+    return {field: arrays[name] for name, field in ARRAYS.items()} | rest

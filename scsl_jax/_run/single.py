@@ -8,6 +8,7 @@ from jax.sharding import Mesh
 from scsl_jax._core.config import Config
 from scsl_jax._device.engine import analyse
 from scsl_jax._input.dataset import read_dataset
+from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.result import Result, make_result
 from scsl_jax._run.arguments import check_checkpoint, check_config, check_key, check_pairs
 from scsl_jax._run.untestable import warn_of_untestable
@@ -16,6 +17,7 @@ from scsl_jax._support.atomic import FilePath
 DEFAULTS = Config()
 
 
+@keeps_origin
 def run_scsl(
     key: Array,
     X: Any,

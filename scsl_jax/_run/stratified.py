@@ -5,7 +5,6 @@ from collections.abc import Hashable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh
@@ -15,11 +14,12 @@ from scsl_jax._core.data import Inputs, rows_needed
 from scsl_jax._core.status import Status
 from scsl_jax._device.engine import analyse
 from scsl_jax._input.columns import is_gap, tidy
-from scsl_jax._input.dataset import Layout, assemble, main_tables, read_blocks
+from scsl_jax._input.dataset import assemble, main_tables, read_blocks
 from scsl_jax._input.missing import usable_rows
 from scsl_jax._input.tables import Table, align, as_table
+from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.pooled import PooledResult
-from scsl_jax._results.result import Result, make_result
+from scsl_jax._results.result import make_result, untested_result
 from scsl_jax._run.arguments import check_config, check_key, check_pairs, subfolder
 from scsl_jax._run.single import DEFAULTS
 from scsl_jax._run.untestable import warn_of_untestable
@@ -28,6 +28,7 @@ from scsl_jax._support.messages import counted, listed, warn
 from scsl_jax._support.tracing import is_traced
 
 
+@keeps_origin
 def run_stratified(
     key: Array,
     X: Any,
@@ -59,7 +60,8 @@ def run_stratified(
     members = _members(strata, usable_rows(dataset.inputs, cfg.missing), cfg.missing)
     testable = _large_enough(members, rows_needed(dataset.width))
 
-    results = {label: _untested(dataset.layout, mask, cfg) for label in members}
+    status = np.where(mask, Status.TOO_FEW_ROWS, Status.NOT_TESTED)
+    results = dict.fromkeys(members, untested_result(status, dataset.layout, cfg))
     analyses = {}
     size = max(len(members[label]) for label in testable)
     for label in testable:
@@ -120,19 +122,3 @@ def _padded(inputs: Inputs, rows: np.ndarray, size: int) -> Inputs:
         return np.pad(array[rows], ((0, size - len(rows)), (0, 0)), constant_values=fill)
 
     return jax.tree.map(take, inputs)
-
-
-def _untested(layout: Layout, pairs: np.ndarray, cfg: Config) -> Result:
-    zeros = jnp.zeros(pairs.shape)
-    return Result(
-        log_p_values=zeros,
-        statistics=zeros,
-        effects=zeros,
-        marginal_log_p_values=zeros,
-        status=jnp.where(pairs, Status.TOO_FEW_ROWS, Status.NOT_TESTED),
-        rows=zeros.astype(int),
-        conditioning_sets=jnp.zeros((*pairs.shape, len(layout.y)), bool),
-        traces=None,
-        config=cfg,
-        _layout=layout,
-    )

@@ -11,6 +11,7 @@ from scsl_jax._core.config import Config
 from scsl_jax._device.engine import analyse
 from scsl_jax._input.dataset import assemble, covariate_table, read_blocks, require_enough_rows
 from scsl_jax._input.tables import align, as_table
+from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.pooled import PooledResult
 from scsl_jax._results.result import Result, make_result
 from scsl_jax._run.arguments import check_config, check_key, check_pairs, subfolder
@@ -19,6 +20,7 @@ from scsl_jax._run.untestable import warn_of_untestable
 from scsl_jax._support.atomic import FilePath
 
 
+@keeps_origin
 def run_tiered(
     key: Array,
     tiers: Sequence[Any],

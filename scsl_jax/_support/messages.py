@@ -2,8 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+_listeners: ContextVar[tuple[list[str], ...]] = ContextVar("listeners", default=())
 
 
 def listed(items: Iterable[str], limit: int = 8) -> str:
@@ -26,7 +30,20 @@ def counted(number: int, noun: str, plural: str = "") -> str:
 
 def warn(message: str) -> None:
     """Warn at the line that called into this package, however deep the cause lies."""
+    for listener in _listeners.get():
+        listener.append(message)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("scsl_jax."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """A list that gains each message of ``warn``, whatever Python's filters then do with it."""
+    messages: list[str] = []
+    token = _listeners.set((*_listeners.get(), messages))
+    try:
+        yield messages
+    finally:
+        _listeners.reset(token)
