@@ -4,6 +4,7 @@ Each function draws on ``ax``, or on a new figure sized to the result, and retur
 Red is a positive effect and blue a negative one. Names are never read as mathematics.
 """
 
+from numbers import Integral
 from typing import Any, cast
 
 import numpy as np
@@ -19,11 +20,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from scsl_jax._core.status import Status
+from scsl_jax._results import display
+from scsl_jax._results.arrangement import arrange
 from scsl_jax._results.findings import Findings
 from scsl_jax._results.render import NEGATIVE, POSITIVE
 from scsl_jax._results.result import Result
 
-__all__ = ["graph", "heatmap", "marginal_vs_causal", "traces"]
+__all__ = ["forest", "graph", "heatmap", "marginal_vs_causal", "traces"]
 
 _GREY, _AMBER = "#b0b0b0", "#e08214"
 _NAME: dict[str, Any] = {"fontsize": 8, "parse_math": False, "usetex": False}
@@ -39,8 +42,7 @@ def graph(
     Variables without a discovery are left out. Each stratum has its own, named arrows.
     """
     network = result.to_networkx(fdr, method)
-    network.remove_nodes_from([name for name, degree in network.degree if degree == 0])
-    tiers = _ordered_tiers(network)
+    tiers = arrange(network)
     places = {
         name: (column, (row + 0.5) / len(names))
         for column, names in enumerate(tiers)
@@ -83,6 +85,50 @@ def graph(
         signs = [Line2D([], [], color=POSITIVE), Line2D([], [], color=NEGATIVE, linestyle="--")]
         below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
         ax.legend(signs, ["positive", "negative"], frameon=False, fontsize=8, **below)
+    return _figure(ax)
+
+
+def forest(
+    result: Findings,
+    *,
+    fdr: float = 0.05,
+    method: str = "bh",
+    limit: int = 40,
+    ax: Axes | None = None,
+) -> Figure:
+    """Total effects with their 95% intervals, for the pairs graded ``direct`` or ``cause``.
+
+    The ``limit`` strongest are shown, direct ones before others, and grouped by outcome. Each is
+    in its own columns' units.
+    """
+    if not (isinstance(limit, Integral) and limit >= 1):
+        raise ValueError(f"limit must be a whole number of at least 1, not {limit!r}.")
+    found = display.strongest_effects(result.to_frame(fdr, method))
+    rows = found.head(limit)
+    rows = rows.iloc[np.argsort(rows.y.factorize()[0], kind="stable")]
+    names = [
+        f"{row.x} → {row.y}" + (f" ({row.stratum})" if "stratum" in rows else "")
+        for row in rows.itertuples()
+    ]
+    values = [*map(display.estimate, rows.total_effect, rows.total_low, rows.total_high)]
+    ax = _axes(ax, 3.6 + _room(names) + _room(values), 1.4 + 0.22 * max(len(rows), 3))
+
+    heights = np.arange(len(rows))
+    colours = np.where(rows.total_effect < 0, NEGATIVE, POSITIVE)
+    fills = np.where(rows.verdict == "direct", colours, "white")
+    ax.axvline(0, color=_GREY, linewidth=0.7, zorder=0)
+    ax.hlines(heights, rows.total_low, rows.total_high, colours, linewidth=1.4)
+    ax.scatter(rows.total_effect, heights, 22, facecolors=fills, edgecolors=colours, zorder=3)
+    ax.set_yticks(heights, names, **_NAME)
+    for height, value in zip(heights, values, strict=True):
+        ax.text(1.02, height, value, transform=ax.get_yaxis_transform(), va="center", **_NAME)
+    ax.set_ylim(max(len(rows), 1) - 0.4, -0.6)
+    _finish(ax, "total effect, with its 95% interval", "")
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    some = f", the strongest {limit:,} of {len(found):,}" if len(found) > limit else ""
+    title = f"Effects at FDR {fdr:g}{some}\n● direct   ○ not shown to be direct"
+    ax.set_title(title if len(rows) else f"No total effects at FDR {fdr:g}", fontsize=9)
     return _figure(ax)
 
 
@@ -189,19 +235,6 @@ def _name_strata(ax: Axes, network: Any, places: dict[str, tuple[int, float]]) -
             across, down = (1 - share) * np.array(places[x]) + share * np.array(places[y])
             strata = ", ".join(str(edge["stratum"]) for edge in edges.values())
             ax.text(across, down, strata, ha="center", va="center", bbox=_BOX, **style)
-
-
-def _ordered_tiers(network: Any) -> list[list[str]]:
-    """Each tier's names, moved toward their neighbours so that fewer arrows cross."""
-    tier_of = dict(network.nodes(data="tier"))
-    tiers = [[name for name in network if tier_of[name] == t] for t in sorted({*tier_of.values()})]
-    links = network.to_undirected()
-    for names in tiers * 8:
-        height = {name: row / len(tier) for tier in tiers for row, name in enumerate(tier)}
-        names.sort(
-            key={n: np.mean([height[other] for other in links[n]]) for n in names}.__getitem__
-        )
-    return tiers
 
 
 def _require_one(result: Any) -> None:

@@ -96,8 +96,10 @@ def test_covariates_and_categorical_columns_get_their_roles(scsl):
 def test_names_stay_text_and_warnings_take_one_line(scsl):
     x = X.set_axis(["=1+1", "@é", 'a"b', "-x"], axis=1)
     x.mask(np.eye(*x.shape, dtype=bool)).to_csv("X.csv", index=False)
-    _, _, err = scsl("run X.csv Y.csv --out edges.csv")
+    _, _, err = scsl("run X.csv Y.csv --out edges.csv --report page.html")
     assert err.startswith("scsl: warning: Dropped 4 of 600 rows")
+    with open("page.html") as page:
+        assert page.read().count("Dropped 4 of 600 rows") == 1
     assert err.count("\n") == 1
     assert set(pd.read_csv("edges.csv").x) == {"'=1+1", "'@é", 'a"b', "'-x"}
 
@@ -118,6 +120,8 @@ def test_names_stay_text_and_warnings_take_one_line(scsl):
         ("run X.csv Y.csv --out ./Y.csv", "overwrite an input"),
         ("run X.csv absent.csv --out nowhere/edges.csv", "cannot be written"),
         ("run X.csv absent.csv --out .", "folder"),
+        ("run X.csv absent.csv --report page.pdf", "must end in"),
+        ("run X.csv Y.csv --imputations 1", "at least 2"),
         ("run X.csv absent.csv --plot edges.doc", "must end in"),
     ],
 )

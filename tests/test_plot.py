@@ -12,7 +12,7 @@ from tests.cohorts import AWKWARD, result_of
 
 LOG_P = np.where(np.eye(6, 3) + np.eye(6, 3, -3), -30.0, -0.5)
 RESULT = result_of(LOG_P, x_names=AWKWARD)
-PLOTS = [plot.graph, plot.heatmap, plot.marginal_vs_causal, plot.traces]
+PLOTS = [plot.forest, plot.graph, plot.heatmap, plot.marginal_vs_causal, plot.traces]
 
 
 @pytest.fixture(autouse=True)
@@ -38,6 +38,23 @@ def test_the_graph_has_a_signed_arrow_for_each_discovery():
     negative = (RESULT.discoveries() & (RESULT.statistics < 0)).sum()
     assert sum(same_color(arrow.get_edgecolor(), NEGATIVE) for arrow in arrows) == negative == 3
     assert {text.get_text() for text in ax.texts} >= set(AWKWARD)
+
+
+def test_the_forest_shows_the_strongest_effects_with_their_intervals():
+    result = result_of(
+        [[-30.0, 0], [0, 0]],
+        total_log_p_values=[[-40.0, -90], [-20, 0]],
+        total_effects=[[1.0, -2], [3, 4]],
+        total_errors=np.ones((2, 2)),
+    )
+    (ax,) = plot.forest(result).axes
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["X0 → Y0", "X1 → Y0", "X0 → Y1"]
+    ends = np.array(ax.collections[0].get_segments())[..., 0]
+    np.testing.assert_allclose(ends, np.add.outer([1, 3, -2], [-1.96, 1.96]), atol=1e-4)
+    assert [same_color(c, "white") for c in ax.collections[1].get_facecolor()] == [0, 1, 1]
+    (ax,) = plot.forest(PooledResult("stratum", {"a": result}), limit=1).axes
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["X0 → Y0 (a)"]
+    assert "1 of 3" in ax.get_title()
 
 
 def test_the_heatmap_marks_the_discoveries_on_given_axes():

@@ -11,8 +11,10 @@ from scsl_jax import Config, run_scsl, run_stratified, run_tiered
 from scsl_jax._front import outputs
 from scsl_jax._front.options import SETTINGS
 from scsl_jax._front.roles import read_study
-from scsl_jax._results import render
+from scsl_jax._results import display, render
 from scsl_jax._results.findings import Findings
+from scsl_jax._results.origin import keeps_origin
+from scsl_jax._results.table import VERDICTS
 from scsl_jax._support.atomic import atomic_write
 from scsl_jax.simulate import synthetic_confounding
 
@@ -21,23 +23,16 @@ def run(args: Namespace) -> None:
     settings = {name: value for name in SETTINGS if (value := getattr(args, name)) is not None}
     cfg = Config.paper(**settings) if args.paper else Config(**settings)
     _check_outputs(args)
-    tiers, covariates, strata = read_study(args)
-
-    key = jax.random.key(np.uint32(args.seed))
-    options = {"covariates": covariates, "checkpoint": args.checkpoint}
-    result: Findings
-    if len(tiers) > 2:
-        result = run_tiered(key, tiers, cfg, **options)
-    elif strata is not None:
-        result = run_stratified(key, tiers[0], tiers[1], strata, cfg, **options)
-    else:
-        result = run_scsl(key, tiers[0], tiers[1], cfg, **options)
+    result = _analyse(args, cfg)
 
     frame = result.to_frame(args.fdr, args.method)
     if args.out:
         outputs.write_table(frame, args.out)
     summary = render.summarise(frame, result.columns(), args.fdr, args.method, limit=20)
     print(render.text(summary), file=sys.stderr if args.out == outputs.STDOUT else sys.stdout)
+    if args.report:
+        with atomic_write(args.report) as file:
+            file.write(result.to_html(args.fdr, args.method).encode())
     if args.plot:
         from scsl_jax import plot
 
@@ -59,10 +54,25 @@ def demo(args: Namespace) -> None:
     frame = result.to_frame(args.fdr, args.method)
     truth = {(result.x_names[j], result.y_names[k]) for j, k in np.argwhere(edges)}
     is_true = np.array([pair in truth for pair in zip(frame.x, frame.y, strict=True)])
-    table = frame[["x", "y", "p_value", "q_value"]].assign(
-        discovered=np.where(frame.discovery, "yes", "no"), true_edge=np.where(is_true, "yes", "no")
+    table = frame[["x", "y", "verdict", "explained_by"]].assign(
+        total_effect=[
+            *map(display.estimate, frame.total_effect, frame.total_low, frame.total_high)
+        ],
+        q_value=frame.q_value.map(display.probability),
+        discovered=np.where(frame.discovery, "yes", "no"),
+        true_edge=np.where(is_true, "yes", "no"),
     )
-    print(table[frame.discovery | is_true].to_string(index=False, float_format="{:.2g}".format))
+    is_example = frame.sort_values("marginal_log_p_value").groupby("verdict").cumcount() < 3
+    grades = {verdict: grade for grade, verdict in enumerate(VERDICTS)}
+    shown = table[is_example.sort_index() | frame.discovery | is_true]
+    print("Every discovery and true edge, and examples of the other verdicts:\n")
+    print(
+        shown.sort_values(
+            "verdict", key=lambda verdicts: verdicts.map(grades), kind="stable"
+        ).to_string(index=False)
+    )
+    print(f"\n{render.count_verdicts(frame)}")
+    print("A cause acts on y, but perhaps only through other outcomes.")
     print(f"\nAt FDR {args.fdr:g}, of {len(truth)} true edges:")
     marginal = frame.marginal_q_value <= args.fdr
     for name, found in (("SCSL", frame.discovery), ("marginal tests", marginal)):
@@ -70,10 +80,26 @@ def demo(args: Namespace) -> None:
         print(f"  {name} found {true}, with {false} false")
 
 
+@keeps_origin
+def _analyse(args: Namespace, cfg: Config) -> Findings:
+    """Read the files and run, so that the result keeps the warnings of both."""
+    tiers, covariates, strata = read_study(args)
+
+    key = jax.random.key(np.uint32(args.seed))
+    options = {"covariates": covariates, "checkpoint": args.checkpoint}
+    if len(tiers) > 2:
+        return run_tiered(key, tiers, cfg, **options)
+    if strata is not None:
+        return run_stratified(key, tiers[0], tiers[1], strata, cfg, **options)
+    return run_scsl(key, tiers[0], tiers[1], cfg, **options)
+
+
 def _check_outputs(args: Namespace) -> None:
     inputs = [*args.files, *filter(None, [args.metadata])]
     if args.out and args.out != outputs.STDOUT:
         outputs.check_output(args.out, "--out", outputs.SEPARATORS, inputs)
+    if args.report:
+        outputs.check_output(args.report, "--report", (".html", ".htm"), inputs)
     if args.plot:
         outputs.check_output(args.plot, "--plot", outputs.PICTURES, inputs)
         if not find_spec("matplotlib"):

@@ -76,6 +76,7 @@ def build_parser() -> Parser:
     add = run.add_argument_group("output").add_argument
     add("--out", type=Path, metavar="FILE", help="write every pair to a .csv or .tsv; - prints CSV")
     add("--plot", type=Path, metavar="FILE", help="draw the discoveries to a .png, .pdf or .svg")
+    add("--report", type=Path, metavar="FILE", help="write the findings as one .html page")
     add("--checkpoint", type=Path, metavar="FOLDER", help="keep finished work here, and resume")
 
     for add in (demo.add_argument, run.add_argument):

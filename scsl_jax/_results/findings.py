@@ -72,6 +72,21 @@ class Findings(ABC):
         Every X and Y is a node, with its ``tier``. Strata give a ``MultiDiGraph``, with an edge
         for each stratum in which a pair was found.
         """
+        return self._network(self.to_frame(fdr, method))
+
+    def to_dot(self, fdr: float = 0.05, method: str = "bh") -> str:
+        """The graph of ``to_networkx`` in Graphviz's language. Negative effects are dashed."""
+        return render.dot(self.to_networkx(fdr, method))
+
+    def to_html(self, fdr: float = 0.05, method: str = "bh") -> str:
+        """A report for a reader who has no Python: one page of HTML that needs no network."""
+        from scsl_jax._results.report.page import page
+
+        frame, (by, analyses) = self.to_frame(fdr, method), self._analyses()
+        parts = analyses.values(), frame, self.columns(), self._network(frame)
+        return page(*parts, by=by, fdr=float(fdr), method=method)
+
+    def _network(self, frame: pd.DataFrame) -> nx.DiGraph:
         import networkx as nx
 
         by, analyses = self._analyses()
@@ -79,14 +94,9 @@ class Findings(ABC):
         for label, result in analyses.items():
             graph.add_nodes_from([name for name in result.x_names if name not in graph], tier=0)
             graph.add_nodes_from(result.y_names, tier=label if by == "tier" else 1)
-        frame = self.to_frame(fdr, method)
-        for edge in frame[frame.pop("discovery")].to_dict("records"):
+        for edge in frame[frame.discovery].drop(columns="discovery").to_dict("records"):
             graph.add_edge(edge.pop("x"), edge.pop("y"), **edge)
         return graph
-
-    def to_dot(self, fdr: float = 0.05, method: str = "bh") -> str:
-        """The graph of ``to_networkx`` in Graphviz's language. Negative effects are dashed."""
-        return render.dot(self.to_networkx(fdr, method))
 
     def _is_readable(self) -> bool:
         return all(result._is_single() for result in self._analyses()[1].values())

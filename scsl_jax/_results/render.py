@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
 from scsl_jax._core.status import Status, is_tested
+from scsl_jax._results import display
+from scsl_jax._results.table import VERDICTS
 from scsl_jax._support.messages import counted, listed
 
 if TYPE_CHECKING:
@@ -18,8 +20,7 @@ POSITIVE, NEGATIVE = "#b2182b", "#2166ac"
 
 class Summary(NamedTuple):
     headline: str
-    table: pd.DataFrame
-    notes: list[str]
+    parts: list[str | pd.DataFrame]
 
 
 def summarise(
@@ -29,43 +30,60 @@ def summarise(
     method: str = "bh",
     limit: int = 10,
 ) -> Summary:
-    """The counts, the strongest discoveries, and what a reader needs to interpret them."""
+    """The counts, the strongest findings, and what a reader needs to interpret them."""
+
+    def strongest(rows: pd.DataFrame, most: int, table: Callable) -> list[str | pd.DataFrame]:
+        more = [f"… and {len(rows) - most:,} more."] * (len(rows) > most)
+        return [table(rows.head(most)), *more] if len(rows) else []
+
     found = frame[frame.discovery]
-    tested = int(is_tested(frame.status.map(Status.__members__)).sum())
+    step = method if method == "adaptive" else method.upper()
     headline = (
         f"{counted(len(found), 'discovery', 'discoveries')} among "
-        f"{counted(tested, 'tested pair')} at FDR {fdr:g} ({method.upper()})"
+        f"{counted(count_tested(frame), 'tested pair')} at FDR {fdr:g} ({step})"
     )
-    top = found.head(limit)
-    table = top.loc[:, :"y"].assign(
-        effect=top.effect.map("{:+.3g}".format),
-        p_value=top.log_p_value.map(_probability),
-        q_value=top.q_value.map(lambda q: f"{q:.2g}" if q else "<1e-300"),
-    )
+    parts = strongest(found, limit, _edges)
+    if len(causes := display.strongest_effects(frame).query("verdict == 'cause'")):
+        parts += [
+            "Causes that are not shown to be direct:",
+            *strongest(causes, limit // 2, _causes),
+        ]
 
-    notes = [f"… and {len(found) - limit:,} more."] if len(found) > limit else []
+    if (frame.verdict != "").all():
+        parts.append(count_verdicts(frame))
     if len(others := frame.status[frame.status != "OK"].value_counts()):
         counts = (f"{count:,} {status}" for status, count in others.items())
-        notes.append(f"Pairs with p = 1 by their status: {listed(counts)}.")
+        parts.append(f"Pairs with p = 1 by their status: {listed(counts)}.")
     recoded = columns[(columns.kind == "binary") & ((columns.one != "1") | (columns.zero != "0"))]
     if len(recoded):
         codes = (f"{column.source} = {column.one}" for column in recoded.itertuples())
-        notes.append(f"Coded 1: {listed(codes)}.")
-    return Summary(headline, table, notes)
+        parts.append(f"Coded 1: {listed(codes)}.")
+    return Summary(headline, parts)
+
+
+def count_verdicts(frame: pd.DataFrame) -> str:
+    counts = (f"{(frame.verdict == verdict).sum():,} {verdict}" for verdict in VERDICTS)
+    return f"Verdicts: {listed(counts)}."
+
+
+def count_tested(frame: pd.DataFrame) -> int:
+    return int(is_tested(frame.status.map(Status.__members__)).sum())
 
 
 def text(summary: Summary) -> str:
-    table = [summary.table.to_string(index=False)] if len(summary.table) else []
-    return "\n".join([summary.headline, *table, *summary.notes])
+    parts = (p if isinstance(p, str) else p.to_string(index=False) for p in summary.parts)
+    return "\n".join([summary.headline, *parts])
 
 
 def html(summary: Summary) -> str:
-    table = summary.table.to_html(index=False, border=0) if len(summary.table) else ""
-    notes = "".join(f"<p>{escape(note)}</p>" for note in summary.notes)
+    parts = "".join(
+        f"<p>{escape(part)}</p>" if isinstance(part, str) else part.to_html(index=False, border=0)
+        for part in summary.parts
+    )
     # Without these classes, notebooks typeset whatever lies between two dollar signs.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<p><strong>{escape(summary.headline)}</strong></p>{table}{notes}</div>"
+        f"<p><strong>{escape(summary.headline)}</strong></p>{parts}</div>"
     )
 
 
@@ -77,20 +95,29 @@ def dot(graph: nx.DiGraph) -> str:
     for x, y, edge in graph.edges(data=True):
         colour, style = (NEGATIVE, "dashed") if edge["statistic"] < 0 else (POSITIVE, "solid")
         stratum = f"{edge['stratum']}: " if "stratum" in edge else ""
-        label = _dot_string(f"{stratum}p = {_probability(edge['log_p_value'])}")
+        label = _dot_string(f"{stratum}p = {display.probability_from_log(edge['log_p_value'])}")
         attributes = f'color="{colour}", style={style}, label={label}'
         lines.append(f"{_dot_string(x)} -> {_dot_string(y)} [{attributes}];")
     return "digraph {\n" + "".join(f"  {line}\n" for line in lines) + "}\n"
+
+
+def _edges(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.loc[:, :"y"].assign(
+        effect=rows.effect.map("{:+.3g}".format),
+        p_value=rows.log_p_value.map(display.probability_from_log),
+        q_value=rows.q_value.map(display.probability),
+    )
+
+
+def _causes(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.loc[:, :"y"].assign(
+        total_effect=[*map(display.estimate, rows.total_effect, rows.total_low, rows.total_high)],
+        total_q_value=rows.total_q_value.map(display.probability),
+        explained_by=rows.explained_by,
+    )
 
 
 def _dot_string(name: str) -> str:
     # Graphviz expands backslash codes and HTML entities even between quotes.
     escapes = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "&": "&amp;"}
     return '"' + name.translate(str.maketrans(escapes)) + '"'
-
-
-def _probability(log_p: float) -> str:
-    """Two digits, even where float64 underflows."""
-    if log_p > -700:
-        return f"{math.exp(log_p):.2g}"
-    return f"1e{log_p / math.log(10):.0f}"
