@@ -81,12 +81,11 @@ class Analysis:
         )
 
 
-STATIC = ("config", "_layout")
 # Each array's field, by the name that it has in the core's ``Edges`` and in a saved file.
 ARRAYS = {
     field.name.lstrip("_"): field.name
     for field in fields(Analysis)
-    if field.name not in (*STATIC, "_origin")
+    if field.name not in ("config", "_layout", "_origin")
 }
 
 

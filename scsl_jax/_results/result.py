@@ -1,32 +1,25 @@
 """The result of one analysis."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import jax
 import numpy as np
 from jax import Array
+from jax.tree_util import GetAttrKey
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.pipeline import Edges
 from scsl_jax._input.dataset import Layout
 from scsl_jax._results import selection, storage
-from scsl_jax._results.analysis import ARRAYS, STATIC, Analysis, Origin, empty_arrays
+from scsl_jax._results.analysis import ARRAYS, Analysis, Origin, empty_arrays
 from scsl_jax._results.findings import Findings
 from scsl_jax._results.selection import Kind
 from scsl_jax._support.atomic import FilePath
 
 
-# The origin stays out of the pytree. Were it static, results that warned differently would not
-# stack, and a jitted function would hand one result's warnings to the next.
-@partial(
-    jax.tree_util.register_dataclass,
-    data_fields=list(ARRAYS.values()),
-    meta_fields=STATIC,
-    drop_fields=["_origin"],
-)
+@jax.tree_util.register_pytree_with_keys_class
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Analysis, Findings):
     """A test for every pair. Arrays are (p, m), with rows X and columns Y, unless said.
@@ -66,6 +59,17 @@ class Result(Analysis, Findings):
     def load(cls, path: FilePath) -> Self:
         """Read what ``save`` wrote. No code in the file is run."""
         return cls(**storage.load(path))
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[GetAttrKey, Array]], Hashable]:
+        # The origin stays out. Were it static, results that warned differently would not stack,
+        # and a jitted function would hand one result's warnings to the next.
+        leaves = [(GetAttrKey(field), getattr(self, field)) for field in ARRAYS.values()]
+        return leaves, (self.config, self._layout)
+
+    @classmethod
+    def tree_unflatten(cls, static: tuple[Config, Layout], leaves: Iterable[Any]) -> Self:
+        arrays = dict(zip(ARRAYS.values(), leaves, strict=True))
+        return cls(**arrays, config=static[0], _layout=static[1])
 
     def _with_origin(self, origin: Origin) -> Self:
         return replace(self, _origin=origin)
