@@ -6,9 +6,10 @@ from numbers import Integral, Real
 from typing import Any, Literal, Self
 
 from scsl_jax._core.predictors import BUILT_IN, Predictor
+from scsl_jax._core.search.registry import SEARCHES
 
 CHOICES = {
-    "search": ("descent", "hybrid", "gumbel", "random", "exhaustive"),
+    "search": tuple(SEARCHES),
     "missing": ("drop", "impute", "error"),
     "sets": ("all", "ordered"),
     "adjust": ("flexible", "linear"),
@@ -43,8 +44,8 @@ class Config:
         memory_gib: Working memory for each device. By default, half of the device's own.
     """
 
-    predictor: Literal["linear", "logistic", "mlp"] | Predictor = "linear"
-    search: Literal["descent", "hybrid", "gumbel", "random", "exhaustive"] = "descent"
+    predictor: str | Predictor = "linear"
+    search: str = "descent"
     refit: bool = True
     adjust: Literal["flexible", "linear"] = "flexible"
     stop_p: float = 0.3

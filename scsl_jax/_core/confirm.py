@@ -2,17 +2,14 @@
 
 import jax.numpy as jnp
 
+from scsl_jax._core import sets
 from scsl_jax._core.config import Config
 from scsl_jax._core.context import Context, problem
-from scsl_jax._core.orders import ALWAYS_TESTED
 from scsl_jax._core.pair import Pair, Stage, move_on
 from scsl_jax._core.predictors import resolve
 from scsl_jax._core.refit import exact, last_layer
-from scsl_jax._core.refit.shortlist import Shortlist, choose, is_influential, is_material, penalised
+from scsl_jax._core.refit.shortlist import Shortlist, choose, is_material, penalised
 from scsl_jax._core.refit.tail import Test
-from scsl_jax._core.search.descent import single_flips
-from scsl_jax._core.search.subsets import all_subsets
-from scsl_jax._core.search.visited import visit
 from scsl_jax._core.status import Status
 
 
@@ -49,31 +46,8 @@ def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
 
 def shortlist(context: Context, pair: Pair, cfg: Config) -> Shortlist:
     """The sets that a pair may refit, given its best so far."""
-    task, best = problem(context, pair.j, pair.k, cfg), pair.mask
-    if context.ordered is not None:
-        masks, penalties = context.ordered.of_pair(pair.j, pair.k, task.statistic)
-        guide = visit(task.statistic, jnp.vstack([best, masks])).statistics
-        required = jnp.arange(len(masks)) < ALWAYS_TESTED
-        return Shortlist(masks, required, guide[1:] - guide[0], penalties, jnp.zeros_like(required))
-    if context.predecessors is None:
-        masks = all_subsets(task.allowed, len(best) - 1)
-        zeros = jnp.zeros(len(masks))
-        return Shortlist(masks, zeros == 0, zeros, zeros, zeros != 0)
-
-    extremes = jnp.zeros_like(best), jnp.ones_like(best)
-    landmarks = jnp.vstack([context.predecessors[pair.k], *extremes]) & task.allowed
-    _, here, neighbours = task.walk.look(task.walk.start(best))
-    guide = jnp.append(visit(task.statistic, landmarks).statistics, neighbours)
-    is_flip = jnp.arange(len(guide)) >= len(landmarks)
-    shifts = jnp.where(jnp.append(jnp.ones(len(landmarks), bool), task.allowed), guide - here, 0)
-
-    # Where no set moves the amortised statistic, the outcomes have no bearing on the pair and one
-    # exact test stands for all. Likewise one landmark stands for those that score the same.
-    is_rugged = is_influential(shifts, pair.statistic).any()
-    alike = ~is_influential(guide - guide[:, None], pair.statistic)
-    required = ~is_flip & is_rugged & ~jnp.tril(alike, -1).any(axis=1)
-    masks = jnp.vstack([landmarks, single_flips(best, task.allowed)])
-    return Shortlist(masks, required, shifts, jnp.zeros_like(shifts), is_flip)
+    task = problem(context, pair.j, pair.k, cfg)
+    return sets.choose(cfg, len(pair.mask)).shortlist(task, pair.mask, pair.statistic)
 
 
 def _test(context: Context, pair: Pair, cfg: Config) -> Test:

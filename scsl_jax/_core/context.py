@@ -6,16 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core import orders
+from scsl_jax._core import sets
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Data, Inputs, prepare, targets
 from scsl_jax._core.predictors import Linear, resolve
 from scsl_jax._core.predictors.linear import LinearFit, SweepWalk
 from scsl_jax._core.refit import exact
-from scsl_jax._core.search.descent import PlainWalk, Walk
-from scsl_jax._core.search.visited import Statistic
+from scsl_jax._core.search.descent import PlainWalk
+from scsl_jax._core.sets.interface import Problem
 
-_FEW_OUTCOMES = 5  # up to here every subset is refitted, so none needs proposing
 _FIT, _SEARCH = range(2)
 
 
@@ -28,8 +27,7 @@ class Context(NamedTuple):
     linear: LinearFit
     params: Any  # the predictor's
     exact: exact.Exact | None
-    ordered: orders.Candidates | None
-    predecessors: Array | None  # (m, orders, m) in rough orders, for the refit of sets="all"
+    guide: Any  # of the way of choosing sets
     # Each column's place in an order that depends on the data alone. Random draws go by it, so
     # that shuffling the columns changes nothing.
     x_place: Array
@@ -45,23 +43,8 @@ def fit(seed: Array, inputs: Inputs, cfg: Config) -> Context:
 
     association = jnp.abs(linear.gram[: data.x.shape[1], data.x.shape[1] :])
     x_place, y_place = (jnp.argsort(jnp.argsort(-association.sum(axis))) for axis in (1, 0))
-    ordered, before, m = None, None, len(y_place)
-    if models is not None and cfg.sets == "ordered":
-        ordered = orders.fit(data, models, y_place)
-    elif models is not None and m > _FEW_OUTCOMES:
-        before = orders.rough_predecessors(linear, data.binary[-m:].any(), y_place)
-    return Context(
-        seed, data, targets(data), linear, params, models, ordered, before, x_place, y_place
-    )
-
-
-class Problem(NamedTuple):
-    """One pair, as a search sees it."""
-
-    key: Array
-    allowed: Array
-    statistic: Statistic
-    walk: Walk
+    guide = sets.choose(cfg, len(y_place)).fit(data, linear, models, y_place)
+    return Context(seed, data, targets(data), linear, params, models, guide, x_place, y_place)
 
 
 def problem(context: Context, j: Array, k: Array, cfg: Config) -> Problem:
@@ -73,7 +56,7 @@ def problem(context: Context, j: Array, k: Array, cfg: Config) -> Problem:
     is_linear = isinstance(predictor, Linear)
     walk = SweepWalk(context.linear, j, k) if is_linear else PlainWalk(statistic, allowed)
     key = _key(context.seed, _SEARCH, context.x_place[j], context.y_place[k])
-    return Problem(key, allowed, statistic, walk)
+    return Problem(j, k, key, allowed, context.y_place, statistic, walk, context.guide)
 
 
 def _key(seed: Array, *meaning: Array | int) -> Array:

@@ -7,6 +7,7 @@ at a time, to show progress and save checkpoints, and gets the same answer.
 """
 
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.sharding import Mesh
 
-from scsl_jax._core import confirm, context, diagnosis, propose
+from scsl_jax._core import confirm, context, diagnosis, propose, sets
 from scsl_jax._core.batching import drain
 from scsl_jax._core.config import Config
 from scsl_jax._core.context import Context
@@ -49,7 +50,9 @@ class Started(NamedTuple):
 
 def stages(m: int, cfg: Config) -> list[Stage]:
     """The stages that these settings use, in order."""
-    return [*propose.stages(m, cfg), *[Stage.REFIT] * cfg.refit, Stage.DESCRIBE]
+    way = sets.choose(cfg, m)
+    is_used = way.rounds, way.searches, cfg.refit, True
+    return list(compress(Stage, is_used))
 
 
 def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
@@ -60,7 +63,7 @@ def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
 
     def queue(j: Array, k: Array) -> Pair:
         empty, zero = jnp.zeros(m, bool), jnp.zeros(())
-        steps = propose.sets_searched(m, cfg) if cfg.trace else 0
+        steps = sets.choose(cfg, m).sets_searched(m) if cfg.trace else 0
         has_marginal = (status[j, k] == Status.COLLINEAR) | (status[j, k] == Status.TOO_FEW_ROWS)
         stage = jnp.select(
             [status[j, k] == Status.OK, has_marginal],

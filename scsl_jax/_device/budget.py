@@ -1,15 +1,15 @@
 """How many pairs go in a chunk, and what is refused as too large."""
 
 import os
-from itertools import pairwise
 from typing import NamedTuple
 
 import jax
 
+from scsl_jax._core import sets
 from scsl_jax._core.config import Config
 from scsl_jax._core.pair import Stage
-from scsl_jax._core.predictors import MLP, Linear, resolve
-from scsl_jax._core.propose import sets_searched
+from scsl_jax._core.predictors import resolve
+from scsl_jax._core.predictors.interface import memory
 from scsl_jax._core.search.visited import BLOCK
 
 MAX_EXHAUSTIVE_OUTCOMES = 21
@@ -17,7 +17,6 @@ _GIB = 2**30
 _FALLBACK_MEMORY = 8 * _GIB
 _CPU_WORKING_SET = 2**20  # chunks beyond the cache only slow a CPU down
 _CPU_LEAST_LANES = 16  # and matrix products with fewer rows than this waste it
-_UNKNOWN_WIDTH = 64  # the floats per row that a user's predictor is taken to need
 
 
 class Size(NamedTuple):
@@ -73,38 +72,20 @@ def _shared_floats(size: Size, cfg: Config) -> int:
     if cfg.refit or cfg.sets == "ordered":
         floats += m * d**2
     if cfg.trace:
-        floats += 3 * size.features * m * sets_searched(m, cfg)
-    if isinstance(predictor := resolve(cfg.predictor), MLP):
-        floats += 2 * (d + 6 * min(d, 32)) * _network_floats(predictor, d)
-    return floats
+        floats += 3 * size.features * m * sets.choose(cfg, m).sets_searched(m)
+    return floats + memory(resolve(cfg.predictor), size.rows, d, m).shared
 
 
 def _lane_floats(size: Size, cfg: Config) -> dict[Stage, int]:
     """The working memory of one pair in each stage."""
     n, m = size.rows, size.outcomes
     d, predictor = size.features + size.covariates + m, resolve(cfg.predictor)
-    tableau = 3 * (m + 1) ** 2
-    if isinstance(predictor, Linear):
-        one_set, gradient = tableau, m * tableau * (cfg.search in ("gumbel", "hybrid"))
-    else:
-        per_row = 4 if cfg.predictor == "logistic" else _UNKNOWN_WIDTH + 2 * d
-        if isinstance(predictor, MLP):
-            per_row = 2 * (2 * d + sum(predictor.hidden))
-        one_set = gradient = n * per_row
-    sets = sets_searched(m, cfg)
-    refit = 8 * n + d**2
-    if hasattr(predictor, "features"):
-        refit += BLOCK * one_set
+    _, one_set, gradient = memory(predictor, n, d, m)
+    gradient *= cfg.search in ("gumbel", "hybrid")
+    searched = sets.choose(cfg, m).sets_searched(m)
     return {
-        Stage.SCREEN: max(2 * one_set, gradient)
-        if isinstance(predictor, Linear)
-        else 2 * BLOCK * one_set,
-        Stage.SEARCH: max(min(sets, BLOCK) * one_set, gradient) + 2 * sets * m,
-        Stage.REFIT: refit,
-        Stage.DESCRIBE: 6 * n + tableau,
+        Stage.SCREEN: max(2 * BLOCK * one_set, gradient),
+        Stage.SEARCH: max(min(searched, BLOCK) * one_set, gradient) + 2 * searched * m,
+        Stage.REFIT: 8 * n + d**2 + BLOCK * one_set * hasattr(predictor, "features"),
+        Stage.DESCRIBE: 6 * n + 3 * (m + 1) ** 2,
     }
-
-
-def _network_floats(predictor: MLP, d: int) -> int:
-    sizes = (2 * d, *predictor.hidden)
-    return sum(inputs * outputs for inputs, outputs in pairwise(sizes))

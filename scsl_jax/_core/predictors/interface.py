@@ -1,11 +1,13 @@
 """What the pipeline asks of a predictor."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from jax import Array
 
 from scsl_jax._core.data import Data
+
+_UNKNOWN_WIDTH = 64  # the floats per row that a user's predictor is taken to need
 
 
 @runtime_checkable
@@ -30,3 +32,19 @@ class Predictor(Protocol):
         and returns a statistic that is N(0, 1) under the null. Work that does not depend on the
         mask belongs outside it, where it is done once for the pair.
         """
+
+
+class Memory(NamedTuple):
+    """The floats that a predictor needs."""
+
+    shared: int  # for its models, and for training them
+    one_set: int  # for one pair's statistic at one set
+    gradient: int  # for the gradient of that
+
+
+def memory(predictor: Predictor, rows: int, columns: int, outcomes: int) -> Memory:
+    """What a predictor's ``_memory`` method says. A user's has none, and gets a guess."""
+    if hasattr(predictor, "_memory"):
+        return predictor._memory(rows, columns, outcomes)
+    floats = rows * (_UNKNOWN_WIDTH + 2 * columns)
+    return Memory(0, floats, floats)

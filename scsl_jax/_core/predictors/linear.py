@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.data import Data
+from scsl_jax._core.predictors.interface import Memory
 from scsl_jax._core.sweep import NEGLIGIBLE, Regression, dot, is_swept, regress, sweep, sweep_in
 
 REDUNDANT = 2e-5
@@ -61,6 +62,10 @@ class Linear:
             return _fisher_z(matrix[-1, k], matrix[-1, -1], matrix[k, k], dof)
 
         return at
+
+    def _memory(self, rows: int, columns: int, outcomes: int) -> Memory:
+        tableau = 3 * (outcomes + 1) ** 2
+        return Memory(0, tableau, outcomes * tableau)
 
 
 def cross_products(fit: LinearFit, j: Array) -> Array:

@@ -12,6 +12,7 @@ from jax import Array
 from scsl_jax._core.data import Data, counted_rows, mean_response, pair_weights, targets, visible
 from scsl_jax._core.gcm import gcm
 from scsl_jax._core.predictors import masking
+from scsl_jax._core.predictors.interface import Memory
 from scsl_jax._core.sweep import dot
 
 _STEPS = 2000
@@ -107,6 +108,9 @@ class Logistic:
 
         rx, ry, rows = residuals(j), residuals(width + k), pair_weights(data, j, width + k)
         return lambda mask: gcm(rx(mask), ry(mask), rows)
+
+    def _memory(self, rows: int, columns: int, outcomes: int) -> Memory:
+        return Memory(0, 4 * rows, 4 * rows)
 
 
 def _under_mask(weights: Weights, shown: Array, data: Data) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import flax.linen as nn
@@ -14,6 +15,7 @@ from scsl_jax._core.batching import map_in_blocks
 from scsl_jax._core.data import Data, counted_rows, mean_response, pair_weights, targets, visible
 from scsl_jax._core.gcm import gcm
 from scsl_jax._core.predictors import masking
+from scsl_jax._core.predictors.interface import Memory
 
 _BATCH = 128
 _CHECK_EVERY = 50  # steps between looks at the held-out loss
@@ -98,6 +100,12 @@ class MLP:
         units = min(self.hidden[-1], len(data.fold) // (4 * _ROWS_PER_FEATURE))
         affordable = jnp.arange(units) < data.weights.sum() // (4 * _ROWS_PER_FEATURE)
         return jnp.hstack([predictors.T, *(layers[..., :units] * affordable)])
+
+    def _memory(self, rows: int, columns: int, outcomes: int) -> Memory:
+        weights = sum(inputs * outputs for inputs, outputs in pairwise((2 * columns, *self.hidden)))
+        networks = 2 * (columns + 6 * min(columns, _COLUMNS_AT_ONCE))
+        one_set = 2 * rows * (2 * columns + sum(self.hidden))
+        return Memory(networks * weights, one_set, one_set)
 
     def _held_out(
         self, params: Any, data: Data, j: Array, k: Array, mask: Array

@@ -1,0 +1,115 @@
+"""All subsets count, and are searched: by descents, then by any other search that was asked for."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from scsl_jax._core import orders
+from scsl_jax._core.config import Config
+from scsl_jax._core.data import Data
+from scsl_jax._core.predictors.linear import LinearFit
+from scsl_jax._core.refit.exact import Exact
+from scsl_jax._core.refit.shortlist import Shortlist, is_influential
+from scsl_jax._core.scatter import scatter
+from scsl_jax._core.search.descent import descend, single_flips
+from scsl_jax._core.search.published import exhaustive_search
+from scsl_jax._core.search.registry import SEARCHES, Effort, Run, Search
+from scsl_jax._core.search.visited import Visited, visit
+from scsl_jax._core.sets.interface import Problem
+
+_STARTS = 2  # in each round
+
+
+@dataclass(frozen=True)
+class Descent:
+    """See ``Way``. The refit tests the best set found, some landmarks, and its neighbours."""
+
+    cfg: Config
+    is_small: bool  # trying every subset costs no more than the searches would
+
+    @classmethod
+    def suited(cls, cfg: Config, outcomes: int) -> Self | None:
+        search = SEARCHES[cfg.search]
+        planned = search.length(Effort(cfg.gumbel_steps, cfg.samples))
+        return cls(cfg, 2 ** (outcomes - 1) <= cfg.descents * outcomes + planned)
+
+    @property
+    def rounds(self) -> int:
+        # Any other screen only repeats the start of the search, to stop pairs sooner.
+        previews = self._search.preview(self._effort) and not (self.is_small or self.cfg.trace)
+        return self._descent_rounds or int(bool(previews))
+
+    @property
+    def searches(self) -> bool:
+        return self.is_small or self.cfg.search != "descent"
+
+    def sets_searched(self, outcomes: int) -> int:
+        is_exhaustive = self.is_small or self.cfg.search == "exhaustive"
+        searched = 2 ** (outcomes - 1) if is_exhaustive else self._search.length(self._effort)
+        return _STARTS * self._descent_rounds + searched
+
+    def fit(self, data: Data, linear: LinearFit, exact: Exact | None, place: Array) -> Array | None:
+        """(m, orders, m) Each outcome's predecessors in a few rough orders, if sets are refitted."""
+        if not self.cfg.refit:
+            return None
+        return orders.rough_predecessors(linear, data.binary[-len(place) :].any(), place)
+
+    def screen(self, task: Problem, turn: Array) -> Visited:
+        if self._descent_rounds:
+            return descend(task.walk, task.allowed, _starts(task, turn) & task.allowed)
+        return _in_canonical_order(self._search.preview(self._effort), task)
+
+    def search(self, task: Problem) -> tuple[Visited, Array]:
+        if self.is_small or self.cfg.search == "exhaustive":
+            return exhaustive_search(task.statistic, task.allowed), jnp.zeros(())
+        return _in_canonical_order(self._search.run(self._effort), task), jnp.zeros(())
+
+    def shortlist(self, task: Problem, best: Array, z: Array) -> Shortlist:
+        extremes = jnp.zeros_like(best), jnp.ones_like(best)
+        landmarks = jnp.vstack([task.guide[task.k], *extremes]) & task.allowed
+        _, here, neighbours = task.walk.look(task.walk.start(best))
+        guide = jnp.append(visit(task.statistic, landmarks).statistics, neighbours)
+        is_flip = jnp.arange(len(guide)) >= len(landmarks)
+        shifts = jnp.where(
+            jnp.append(jnp.ones(len(landmarks), bool), task.allowed), guide - here, 0
+        )
+
+        # Where no set moves the amortised statistic, the outcomes have no bearing on the pair and
+        # one exact test stands for all. Likewise one landmark stands for those that score the same.
+        is_rugged = is_influential(shifts, z).any()
+        alike = ~is_influential(guide - guide[:, None], z)
+        required = ~is_flip & is_rugged & ~jnp.tril(alike, -1).any(axis=1)
+        masks = jnp.vstack([landmarks, single_flips(best, task.allowed)])
+        return Shortlist(masks, required, shifts, jnp.zeros_like(shifts), is_flip)
+
+    @property
+    def _descent_rounds(self) -> int:
+        return 0 if self.is_small else -(-self.cfg.descents // _STARTS)
+
+    @property
+    def _search(self) -> Search:
+        return SEARCHES[self.cfg.search]
+
+    @property
+    def _effort(self) -> Effort:
+        return Effort(self.cfg.gumbel_steps, self.cfg.samples)
+
+
+def _starts(task: Problem, turn: Array) -> Array:
+    """First the empty and the full set, then the rough orders' sets, then scattered ones."""
+    drawn = scatter(task.place, turn) > 0.5
+    starts = jnp.stack([drawn, ~drawn])
+    if task.guide is None:
+        return starts
+    by_round = task.guide[task.k].reshape(-1, *starts.shape)
+    return jnp.where((turn > 0) & (turn <= len(by_round)), by_round[turn - 1], starts)
+
+
+def _in_canonical_order(run: Run | None, task: Problem) -> Visited:
+    """Random draws go by the outcomes' places, so that shuffling the columns changes nothing."""
+    assert run is not None
+    place = task.place
+    visited = run(task.key, lambda s: task.statistic(s[place]), task.allowed[jnp.argsort(place)])
+    return visited._replace(masks=visited.masks[:, place])
