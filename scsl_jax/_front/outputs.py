@@ -1,5 +1,6 @@
 """The files that the command line writes."""
 
+import io
 import os
 import sys
 import tempfile
@@ -40,6 +41,8 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
         index=False, sep=SEPARATORS.get(path.suffix.lower(), ","), lineterminator="\n"
     )
     if path == STDOUT:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # a file or a program reads this, not a person
         sys.stdout.write(text)
         return
     with atomic_write(path) as file:

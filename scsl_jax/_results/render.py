@@ -120,4 +120,6 @@ def _causes(rows: pd.DataFrame) -> pd.DataFrame:
 def _dot_string(name: str) -> str:
     # Graphviz expands backslash codes and HTML entities even between quotes.
     escapes = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\r": "\\r", "&": "&amp;"}
-    return '"' + name.translate(str.maketrans(escapes)) + '"'
+    text = name.translate(str.maketrans(escapes))
+    # It takes a name that starts with % for one of its own, and draws a number.
+    return '"' + ("&#37;" + text[1:] if text.startswith("%") else text) + '"'
