@@ -116,7 +116,7 @@ def test_none_is_a_level_among_words_and_a_gap_among_numbers():
         ([datetime.date(2020, 1, 1 + i % 3) for i in range(ROWS)], "dates"),
         (["01/02/2020", "02/02/2020"] * (ROWS // 2), "dates"),
         (["<5", *X.age[1:]], "mixes numbers with text: '<5'"),
-        (["Male", "male", "female"] * (ROWS // 3), "letter case"),
+        (["AA", "Aa", "aa"] * (ROWS // 3), "letter case"),
         ([[1]] * ROWS, "lists"),
         (X.age + 1j, "complex"),
         ([np.inf, *X.age[1:]], "infinite"),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date, time, timedelta
@@ -11,26 +9,26 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from scsl_jax._input.ids import MOST_LEVELS, USE_AS_ID, refuse_numeric_id
+from scsl_jax._input.spelling import merge_spellings, refuse_meaningful_case, warn_of_slips
+from scsl_jax._input.words import (
+    DATE,
+    GAPS,
+    GAPS_AMONG_NUMBERS,
+    TRUTH,
+    absent_first,
+    is_error,
+    is_gap,
+    is_number,
+    tidy,
+    warn_of_errors,
+)
 from scsl_jax._support.messages import quoted
 
 if TYPE_CHECKING:
     import pandas as pd
 
-GAPS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", "?", "."})
-# Among other words these are levels: "none", "mild", "severe"; "-", "+".
-GAPS_AMONG_NUMBERS = GAPS | {"none", "nil", "missing", "-", "--", "–", "—"}
-TRUTH = dict.fromkeys(("no", "n", "false", "f"), 0.0) | dict.fromkeys(
-    ("yes", "y", "true", "t"), 1.0
-)
-
-MOST_LEVELS = 30
 MOST_DECLARED_LEVELS = 99
-DATE = re.compile(
-    r"\d{1,4}[-/.](\d{1,2}|[a-z]{3})[-/.]\d{2,4}|\d{1,2}/\d{1,2}/\d{1,4}|\d{1,2}:\d\d"
-    r"|\d{4}-\d\d$|(\d{1,2} [a-z]{3,9}|[a-z]{3,9} \d{1,2},) \d{4}",
-    re.IGNORECASE,
-)
-ID_NAME = re.compile(r"(^|[\W_])(id|eid|mrn|index)$|^unnamed: \d+$|(?-i:[a-z]I[dD])$", re.I)
 
 
 class Column(NamedTuple):
@@ -62,54 +60,79 @@ def encode(name: str, series: pd.Series) -> list[Encoded]:
     if series.dtype.kind == "c":
         raise ValueError(f"Column {name!r} holds complex numbers. Pass its real part or modulus.")
     if series.dtype.kind in "biuf":
-        if series.dtype.kind in "iu":
-            _refuse_numbered_rows(name, series)
-        return [_numbers(name, series.to_numpy(float, na_value=np.nan))]
+        values = series.to_numpy(float, na_value=np.nan)
+        refuse_numeric_id(name, values, is_integer=series.dtype.kind in "iu")
+        return [_numbers(name, values)]
 
     declared = isinstance(series.dtype, pd.CategoricalDtype)
     ordered = declared and series.cat.ordered
-    try:
-        codes, cells = pd.factorize(series, sort=ordered)
-    except TypeError:
-        raise ValueError(f"Column {name!r} holds lists or the like, not single values.") from None
-    texts = [tidy(cell) for cell in cells]
-    if not declared and any(isinstance(cell, date | time | timedelta) for cell in cells):
-        raise _date_error(name)
+    codes, texts = _distinct_texts(name, series, declared, ordered)
+    if not declared and None in map(_as_number, texts):
+        texts = _one_spelling_each(name, codes, texts)
 
     numbers = [_as_number(text) for text in texts]
     is_plain = not declared or (len(texts) <= 2 and not ordered)
     if is_plain and None not in numbers and not _is_ticked(texts):
         values = np.array([*numbers, np.nan])[codes]  # a gap has the code -1
+        refuse_numeric_id(name, values, all(text.isdecimal() for text in texts if not is_gap(text)))
         return [_numbers(name, values, dict(sorted(zip(numbers, texts, strict=True))))]
 
-    labels = np.array([*("" if is_gap(text) else text for text in texts), ""], object)[codes]
-    levels = list(dict.fromkeys(text for text in texts if not is_gap(text)))
+    counts = _count_levels(codes, texts)
+    _refuse_too_many_levels(name, list(counts), len(codes), declared)
     if not declared:
-        _refuse_doubtful_text(name, levels)
-    _refuse_too_many_levels(name, levels, len(labels), declared)
-    return _levels(name, labels, levels, ordered)
+        refuse_meaningful_case(name, list(counts))
+    warn_of_slips(name, counts)
+    return _levels(name, codes, texts, counts, ordered)
 
 
-def tidy(cell: object) -> str:
-    """A cell as text, without the differences that nobody can see."""
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-    return " ".join(re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text)).split())
+def tidy_labels(name: str, series: pd.Series) -> pd.Series:
+    """Labels of groups, with gaps for the words that mean one, and one spelling for each group."""
+    seen = {label: n for label, n in series.value_counts().items() if n and isinstance(label, str)}
+    counts = {label: n for label, n in seen.items() if not (is_gap(tidy(label)) or is_error(label))}
+    warn_of_errors({name: seen})
+    series = series.mask(series.isin(seen.keys() - counts.keys()))
+    if series.dtype == "category":
+        warn_of_slips(name, counts)
+        return series
+    merged = merge_spellings(name, counts)
+    return series.map(lambda label: merged.get(label, label)) if merged else series
 
 
-def is_gap(text: str) -> bool:
-    """Whether tidy text is a common spelling of a missing value."""
-    return text.casefold() in GAPS
-
-
-def is_number(text: str) -> bool:
-    """Whether text spells a number. Python's ``1_000`` is a label here."""
+def _distinct_texts(
+    name: str, series: pd.Series, declared: bool, ordered: bool
+) -> tuple[np.ndarray, list[str]]:
+    """Each row's place in a list of the column's cells, so that each is looked at once."""
     try:
-        float(text)
-    except ValueError:
-        return False
-    return "_" not in text
+        codes, cells = series.factorize(sort=ordered)
+    except TypeError:
+        raise ValueError(f"Column {name!r} holds lists or the like, not single values.") from None
+    if not declared and any(isinstance(cell, date | time | timedelta) for cell in cells):
+        raise _date_error(name)
+    texts = [tidy(cell) for cell in cells]
+    warn_of_errors({name: texts})
+    return codes, ["" if is_error(text) else text for text in texts]
+
+
+def _count_levels(codes: np.ndarray, texts: Sequence[str]) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for text, count in zip(texts, np.bincount(codes + 1)[1:].tolist(), strict=True):
+        if not is_gap(text):
+            counts[text] += count
+    return counts
+
+
+def _one_spelling_each(name: str, codes: np.ndarray, texts: list[str]) -> list[str]:
+    counts = _count_levels(codes, texts)
+    if all(map(DATE.match, counts)):
+        raise _date_error(name)
+    if any(map(is_number, counts)):
+        words = [level for level in counts if _as_number(level) is None]
+        raise ValueError(
+            f"Column {name!r} mixes numbers with text: {quoted(words, 3)}. Correct or empty those "
+            "cells (--na reads them as missing), or mark the column as categorical."
+        )
+    merged = merge_spellings(name, counts)
+    return [merged.get(text, text) for text in texts]
 
 
 def _as_number(text: str) -> float | None:
@@ -125,36 +148,42 @@ def _is_ticked(texts: Sequence[str]) -> bool:
 
 
 def _numbers(name: str, values: np.ndarray, spelling: dict | None = None) -> Encoded:
-    distinct = np.unique(values[~np.isnan(values)])
-    if len(distinct) != 2:
-        return Encoded(
-            Column(name, name, "continuous" if len(distinct) > 2 else "constant"), values
-        )
-    zero, one = ((spelling or {}).get(value) or tidy(value) for value in distinct.tolist())
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if not low < high:
+        return Encoded(Column(name, name, "constant"), values)
+    if ((low < values) & (values < high)).any():
+        return Encoded(Column(name, name, "continuous"), values)
+    zero, one = ((spelling or {}).get(value) or tidy(value) for value in (low, high))
     return Encoded(Column(name, name, "binary", one, zero), values)
 
 
-def _levels(name: str, labels: np.ndarray, levels: list[str], ordered: bool) -> list[Encoded]:
+def _levels(
+    name: str, codes: np.ndarray, texts: list[str], counts: Counter[str], ordered: bool
+) -> list[Encoded]:
     """The choice of reference must not depend on the order of the rows."""
 
     def dummy(level: str) -> np.ndarray:
-        return np.where(labels == "", np.nan, labels == level)
+        by_code = [float(text == level) if text in counts else np.nan for text in texts]
+        return np.array([*by_code, np.nan])[codes]
 
+    levels = list(counts)
     if not ordered:
-        levels = sorted(levels, key=lambda level: (level != "-", level.casefold(), level))
+        levels.sort(key=lambda level: (level != "-", level.casefold(), level))
     if len(levels) < 2:
         return [Encoded(Column(name, name, "constant"), dummy(""))]
     if len(levels) == 2:
-        return [Encoded(Column(name, name, "binary", levels[1], levels[0]), dummy(levels[1]))]
-    reference = levels[0] if ordered else max(levels, key=Counter(labels).__getitem__)
+        zero, one = levels if ordered else absent_first(*levels)
+        return [Encoded(Column(name, name, "binary", one, zero), dummy(one))]
+    reference = levels[0] if ordered else max(levels, key=counts.__getitem__)
+    dummies = {level: dummy(level) for level in levels}
+    is_reference = dummies.pop(reference) == 1
     return [
         Encoded(
             Column(f"{name}={level} vs {reference}", name, "level", level, reference),
-            dummy(level),
-            (labels == level) | (labels == reference),
+            values,
+            (values == 1) | is_reference,
         )
-        for level in levels
-        if level != reference
+        for level, values in dummies.items()
     ]
 
 
@@ -164,37 +193,12 @@ def _date_error(name: str) -> ValueError:
     )
 
 
-def _refuse_numbered_rows(name: str, series: pd.Series) -> None:
-    if series.nunique() <= MOST_LEVELS:
-        return
-    if ID_NAME.search(name) or (not series.hasnans and (np.diff(series.to_numpy()) == 1).all()):
-        raise ValueError(
-            f"Column {name!r} looks like an identifier or a row number. Drop it or use it as the "
-            "id (the index of a frame). If it is a measurement, store it with decimals."
-        )
-
-
-def _refuse_doubtful_text(name: str, levels: Sequence[str]) -> None:
-    if all(DATE.match(level) for level in levels):
-        raise _date_error(name)
-    words = [level for level in levels if _as_number(level) is None]
-    if any(map(is_number, levels)):
-        raise ValueError(
-            f"Column {name!r} mixes numbers with text: {quoted(words, 3)}. Correct or empty those "
-            "cells, or mark the column as categorical."
-        )
-    spellings = Counter(level.casefold() for level in levels)
-    if alike := sorted(level for level in levels if spellings[level.casefold()] > 1):
-        raise ValueError(
-            f"Column {name!r} has levels that differ only in letter case: {quoted(alike, 4)}. "
-            "Spell them alike or, if they do differ, mark the column as categorical."
-        )
-
-
 def _refuse_too_many_levels(name: str, levels: Sequence[str], rows: int, declared: bool) -> None:
-    if len(levels) > min(MOST_DECLARED_LEVELS if declared else MOST_LEVELS, max(rows // 2, 2)):
+    most = min(MOST_DECLARED_LEVELS, max(rows // 2, 2))
+    if len(levels) > (most if declared else min(most, MOST_LEVELS)):
+        keep = "mark it as categorical" if len(levels) <= most else "group it into fewer levels"
         raise ValueError(
             f"Column {name!r} looks like an identifier or free text: it has {len(levels):,} "
-            f"different values, such as {quoted(levels[:2])}. Drop it, use it as the id (the index "
-            "of a frame), write it as plain numbers, or group it into fewer levels."
+            f"different values, such as {quoted(levels[:2])}. {USE_AS_ID} Otherwise {keep}, "
+            "write it as plain numbers, or leave it out."
         )

@@ -34,7 +34,7 @@ def as_table(data: Any, argument: str, prefix: str) -> Table:
     if isinstance(data, Mapping):
         return _from_columns(data, argument, prefix)
     cells, index = _cells_and_index(data, argument)
-    names = _names(list(getattr(cells, "columns", range(cells.shape[1]))), argument, prefix)
+    names = column_names(list(getattr(cells, "columns", range(cells.shape[1]))), argument, prefix)
     return Table(names, cells, index, by_position=index is None)
 
 
@@ -66,7 +66,10 @@ def align(tables: Mapping[str, Table]) -> dict[str, Table]:
 
 
 def _matching_order(wanted: pd.Index, index: pd.Index, both: str) -> np.ndarray:
-    remedy = "Give them the same labels or, if their rows match by position, remove the labels."
+    remedy = (
+        "Give them the same labels, as X.align(Y, join='inner', axis=0) does, or, if their rows "
+        "match by position, remove the labels."
+    )
     if repeated := [*wanted[wanted.duplicated()], *index[index.duplicated()]]:
         raise ValueError(
             f"The indexes of {both} differ, and repeat labels such as {quoted(repeated[:1])}, so "
@@ -81,7 +84,8 @@ def _matching_order(wanted: pd.Index, index: pd.Index, both: str) -> np.ndarray:
     return np.array([position[label] for label in wanted])
 
 
-def _names(labels: list[Any], argument: str, prefix: str) -> list[str]:
+def column_names(labels: list[Any], argument: str, prefix: str) -> list[str]:
+    """Labels as distinct text. Those that only count the columns get ``prefix``."""
     unnamed = labels == list(range(len(labels)))
     names = [f"{prefix}{label}" if unnamed else str(label) for label in labels]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -130,7 +134,7 @@ def _from_columns(columns: Mapping[Any, Any], argument: str, prefix: str) -> Tab
     tables = align({name: as_table(column, name, "") for name, column in named.items()})
     if wide := [name for name, table in tables.items() if len(table.names) != 1]:
         raise ValueError(f"{wide[0]} is a table. Give each of its columns an entry.")
-    names = _names(list(columns), argument, prefix)
+    names = column_names(list(columns), argument, prefix)
     if is_traced(list(columns.values())):
         cells = jnp.hstack([jnp.asarray(table.cells, float) for table in tables.values()])
         return Table(names, cells, None, by_position=True)
@@ -158,6 +162,9 @@ def _to_pandas(column: Any) -> pd.Series:
     import narwhals as nw
     import pandas as pd
 
+    if column.dtype.is_integer() and column.null_count():  # as floats, an id would pass for a value
+        gaps = column.is_null().to_numpy()
+        return pd.Series(pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), gaps))
     if column.dtype.is_numeric():
         return pd.Series(column.to_numpy())
     series = pd.Series(column.to_list(), dtype=object)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from scsl_jax._core.status import Status
-from scsl_jax._input.columns import Column, is_number
+from scsl_jax._input.columns import Column
+from scsl_jax._input.words import is_number
 from scsl_jax._results.analysis import Analysis
 from scsl_jax._results.selection import is_discovery
 
