@@ -9,7 +9,9 @@ import numpy as np
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs, rows_needed
-from scsl_jax._input.columns import Column, encode
+from scsl_jax._input.columns import Column, Encoded, encode
+from scsl_jax._input.doubts.survey import warn_of_doubts
+from scsl_jax._input.ids import USE_AS_ID
 from scsl_jax._input.missing import check_gaps, gap_indicators, usable_rows
 from scsl_jax._input.tables import Table, align, as_table
 from scsl_jax._support.messages import quoted
@@ -74,8 +76,7 @@ def read_blocks(tables: Mapping[str, Table]) -> dict[str, Block]:
         if shared := [name for name in table.names if name in owners]:
             raise ValueError(
                 f"{owners[shared[0]]} and {argument} share columns: {quoted(shared)}. "
-                "Keep each on one side only or, if it names the rows, use it as the id (the index "
-                "of a frame)."
+                "Keep each on one side only. " + USE_AS_ID
             )
         owners |= dict.fromkeys(table.names, argument)
 
@@ -83,6 +84,8 @@ def read_blocks(tables: Mapping[str, Table]) -> dict[str, Block]:
     names = Counter(column.name for block in blocks.values() for column in block.columns)
     if clashes := [name for name, count in names.items() if count > 1]:
         raise ValueError(f"{quoted(clashes)} names both a column and a level. Rename the column.")
+    if not is_traced([block.values for block in blocks.values()]):
+        warn_of_doubts(tables, {argument: block[:2] for argument, block in blocks.items()})
     return blocks
 
 
@@ -116,14 +119,8 @@ def require_enough_rows(dataset: Dataset, cfg: Config, where: str = "") -> None:
 
 def _read_block(table: Table, argument: str) -> Block:
     if hasattr(table.cells, "iloc"):
-        parts = [
-            part
-            for position, name in enumerate(table.names)
-            for part in encode(name, table.cells.iloc[:, position])
-        ]
-        block = _join(
-            [Block((c,), v[:, None], None if e is None else e[:, None]) for c, v, e in parts]
-        )
+        named = zip(table.names, table.cells.items(), strict=True)
+        block = _stack([part for name, (_, series) in named for part in encode(name, series)])
     else:
         # Not inspected, so that a result has the same static part with and without jit.
         block = Block(tuple(Column(name, name, "array") for name in table.names), table.cells)
@@ -134,6 +131,15 @@ def _read_block(table: Table, argument: str) -> Block:
             "Make them finite, or NaN if they are missing."
         )
     return block
+
+
+def _stack(parts: Sequence[Encoded]) -> Block:
+    """In Fortran's order, so that each column is copied in one piece."""
+    eligible = None
+    if any(part.eligible is not None for part in parts):
+        always = np.ones(len(parts[0].values), bool)
+        eligible = np.stack([always if p.eligible is None else p.eligible for p in parts]).T
+    return Block(tuple(p.column for p in parts), np.stack([p.values for p in parts]).T, eligible)
 
 
 def _side_by_side(matrices: Sequence[Any]) -> Any:

@@ -11,6 +11,7 @@ from scsl_jax._input.dataset import read_dataset
 from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.result import Result, make_result
 from scsl_jax._run.arguments import check_checkpoint, check_config, check_key, check_pairs
+from scsl_jax._run.masked import warn_of_masked_edges
 from scsl_jax._run.untestable import warn_of_untestable
 from scsl_jax._support.atomic import FilePath
 
@@ -59,4 +60,6 @@ def run_scsl(
     mask = check_pairs(pairs, layout)
     edges = analyse(key, inputs, mask, cfg, progress=progress, mesh=mesh, checkpoint=checkpoint)
     warn_of_untestable({"": (layout, edges)})
-    return make_result(edges, layout, cfg)
+    result = make_result(edges, layout, cfg)
+    warn_of_masked_edges(inputs, result)
+    return result

@@ -13,14 +13,16 @@ from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs, rows_needed
 from scsl_jax._core.status import Status
 from scsl_jax._device.engine import analyse
-from scsl_jax._input.columns import is_gap, tidy
+from scsl_jax._input.columns import tidy_labels
 from scsl_jax._input.dataset import assemble, main_tables, read_blocks
 from scsl_jax._input.missing import usable_rows
 from scsl_jax._input.tables import Table, align, as_table
+from scsl_jax._input.words import tidy
 from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.pooled import PooledResult
 from scsl_jax._results.result import make_result, untested_result
 from scsl_jax._run.arguments import check_config, check_key, check_pairs, subfolder
+from scsl_jax._run.masked import warn_of_masked_edges
 from scsl_jax._run.single import DEFAULTS
 from scsl_jax._run.untestable import warn_of_untestable
 from scsl_jax._support.atomic import FilePath
@@ -67,9 +69,10 @@ def run_stratified(
     for label in testable:
         # Keyed by the label, a stratum's draws do not depend on which others there are.
         digest = hashlib.sha256(repr(label).encode()).hexdigest()
+        inputs = _padded(dataset.inputs, members[label], size)
         edges = analyse(
             jax.random.fold_in(key, int(digest[:7], 16)),
-            _padded(dataset.inputs, members[label], size),
+            inputs,
             mask,
             cfg,
             progress=progress,
@@ -78,6 +81,7 @@ def run_stratified(
             label=tidy(label),
         )
         results[label] = make_result(edges, dataset.layout, cfg)
+        warn_of_masked_edges(inputs, results[label], f"Stratum {label!r}: ")
         analyses[f"in {label!r}, "] = dataset.layout, edges
     warn_of_untestable(analyses)
     return PooledResult("stratum", results)
@@ -89,9 +93,8 @@ def _members(strata: Table, usable: np.ndarray, missing: str) -> dict[Hashable, 
 
     if len(strata.names) != 1:
         raise ValueError(f"strata must be one column of labels, not {len(strata.names)} columns.")
-    column = pd.DataFrame(strata.cells).iloc[:, 0]
-    gaps = [label for label in column.unique() if isinstance(label, str) and is_gap(tidy(label))]
-    codes, found = pd.factorize(column.mask(column.isin(gaps)), sort=True)
+    column = tidy_labels(strata.names[0], pd.DataFrame(strata.cells).iloc[:, 0])
+    codes, found = pd.factorize(column, sort=True)
     if unlabelled := (usable & (codes < 0)).sum():
         if missing == "error":
             raise ValueError(f"strata has no label for {counted(unlabelled, 'row')}.")

@@ -15,6 +15,7 @@ from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.pooled import PooledResult
 from scsl_jax._results.result import Result, make_result
 from scsl_jax._run.arguments import check_config, check_key, check_pairs, subfolder
+from scsl_jax._run.masked import warn_of_masked_edges
 from scsl_jax._run.single import DEFAULTS
 from scsl_jax._run.untestable import warn_of_untestable
 from scsl_jax._support.atomic import FilePath
@@ -66,6 +67,7 @@ def run_tiered(
             label=f"tier {t}",
         )
         results[t] = make_result(edges, layout, cfg)
+        warn_of_masked_edges(inputs, results[t], f"Tier {t}: ")
         analyses[f"for tier {t}, "] = layout, edges
     warn_of_untestable(analyses)
     return PooledResult("tier", results)

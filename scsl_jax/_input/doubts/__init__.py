@@ -1,0 +1,1 @@
+"""Warnings about numbers that can be analysed, yet would mislead. Plain NumPy, and quick."""

@@ -1,0 +1,99 @@
+"""A warning for edges that are lost because another X says nearly the same."""
+
+from collections import defaultdict
+from statistics import NormalDist
+
+import numpy as np
+
+from scsl_jax._core.data import Inputs
+from scsl_jax._core.status import Status
+from scsl_jax._input.doubts.relations import (
+    find_sums,
+    find_unions,
+    precision_of,
+    spread_out,
+    standardised,
+)
+from scsl_jax._results.result import Result
+from scsl_jax._support.messages import listed, quoted, warn
+from scsl_jax._support.tracing import is_traced
+
+ALIKE = 0.9
+"""The correlation from which two columns are nearly identical."""
+_FEWEST_CARRIERS = 20
+
+
+def warn_of_masked_edges(inputs: Inputs, result: Result, where: str = "") -> None:
+    """Name the pairs that are not discoveries, yet would be clear without an X that mimics theirs.
+
+    That is judged by least squares at Bonferroni's level, with and without the other outcomes.
+    """
+    if is_traced(inputs, result):
+        return
+    rows = np.flatnonzero(~np.isnan(inputs.y).all(axis=1))
+    p, m = result.status.shape
+    if len(rows) < p + inputs.covariates.shape[1] + m + 30:
+        return
+    mimics = _mimics(inputs.x[spread_out(rows)])
+    if not mimics:
+        return
+
+    columns = np.hstack([inputs.x, inputs.covariates, inputs.y])
+    unit = standardised(columns if len(rows) == len(columns) else columns[rows])
+    gram = unit.T @ unit
+    precisions = precision_of(gram[:-m, :-m]), precision_of(gram)
+    bound = -NormalDist().inv_cdf(0.025 / max(p * m, 100))
+    found, is_tested = np.asarray(result.discoveries()), np.asarray(result.status) == Status.OK
+    masked = []
+    for j, others in sorted(mimics.items()):
+        if min((unit[:, j] > 0).sum(), (unit[:, j] < 0).sum()) < _FEWEST_CARRIERS:
+            continue
+        strength = _strength_without(others, j, gram, *precisions) * (len(rows) - len(gram)) ** 0.5
+        lost = (strength > bound) & is_tested[j] & ~found[[j, *others]].any(axis=0)
+        if lost.any():
+            outcomes = quoted(np.array(result.y_names)[lost], 3)
+            beside = quoted((result.x_names[i] for i in others), 3)
+            masked.append(f"({result.x_names[j]!r} → {outcomes}, beside {beside})")
+    if masked:
+        warn(
+            f"{where}Some edges may be lost because columns of X are nearly identical, or one is "
+            f"derived from others: {listed(masked, 4)}. Each X is tested with all others held "
+            "fixed. Keep one of each group, or drop the derived column."
+        )
+
+
+def _mimics(x: np.ndarray) -> dict[int, list[int]]:
+    """For some columns, those that nearly repeat them or were computed from them."""
+    unit = standardised(x)
+    mimics = defaultdict(set)
+    for j, i in np.argwhere(np.abs(unit.T @ unit) > ALIKE):
+        mimics[j].add(i)
+    filled = np.asfortranarray(np.where(np.isnan(x), np.fmin.reduce(x, initial=np.inf), x))
+    filled[:, np.isinf(filled[0])] = 0
+    derived = list(find_unions(filled))
+    if len(x) > 2 * x.shape[1]:
+        derived += find_sums(filled)
+    for column, sources in derived:
+        for j in sources:
+            mimics[j].add(column)
+    return {j: sorted(others - {j}) for j, others in mimics.items() if others - {j}}
+
+
+def _strength_without(
+    others: list[int], j: int, gram: np.ndarray, of_causes: np.ndarray, of_all: np.ndarray
+) -> np.ndarray:
+    """(m,) X_j's |t| / √df for each outcome: given no other outcome or all, whichever is less."""
+    causes = len(of_causes)
+    own = _without(others, of_causes)
+    slopes = own @ gram[:causes, causes:]
+    left = np.diag(gram)[causes:] - (gram[:causes, causes:] * slopes).sum(axis=0)
+    alone = np.abs(slopes[j]) / np.sqrt(own[j, j] * left.clip(1e-9))
+    joint = _without(others, of_all)
+    partial = joint[j, causes:] ** 2 / (joint[j, j] * np.diag(joint)[causes:])
+    return np.minimum(alone, np.sqrt(partial / (1 - partial).clip(1e-9)))
+
+
+def _without(columns: list[int], precision: np.ndarray) -> np.ndarray:
+    """The precision matrix of the other columns, in their places."""
+    block = precision[np.ix_(columns, columns)]
+    return precision - precision[:, columns] @ np.linalg.solve(block, precision[columns])
