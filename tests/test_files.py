@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scsl_jax._input.files.frames import read_files
-from scsl_jax._input.files.grid import Format
+from scsl_jax._input.files.matching import match_rows
+from scsl_jax._input.files.sheet import Request, read_sheet
+from scsl_jax._input.files.source import Format
 
 ROWS = 24
 TABLE = pd.DataFrame(
@@ -32,19 +33,21 @@ def workbook(**sheets):
 @pytest.fixture
 def read(tmp_path):
     def read(*contents, id_column=None, **form):
-        files = {}
+        sheets, ids = {}, [id_column] if id_column else []
         for prefix, content in zip("XY", contents, strict=False):
             path = tmp_path / f"{prefix}.csv"
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-            files[path] = prefix
-        return read_files(files, Format(**form), id_column)
+            sheets[path.name] = read_sheet(Request(path, Format(**form), ids, prefix))
+        frames = zip(match_rows(sheets, ()), sheets.values(), strict=True)
+        return [frame.drop(columns=sheet.labels) for frame, sheet in frames]
 
     return read
 
 
 def assert_same(frame, expected):
-    assert list(frame) == list(expected)
-    assert frame.to_csv(index=False) == expected.to_csv(index=False)
+    pd.testing.assert_frame_equal(
+        frame.reset_index(drop=True), expected, check_dtype=False, check_exact=True
+    )
 
 
 SAVED = {
@@ -83,10 +86,9 @@ def test_a_saved_form_reads_as_the_clean_one(read, form):
 @pytest.mark.parametrize(
     ("content", "message", "option"),
     [
-        (CLEAN.encode("cp1252"), "line 1 is not UTF-8.*--encoding", {"encoding": "cp1252"}),
         (workbook(old=TABLE[::-1], new=TABLE), "'old', 'new'.*--sheet", {"sheet": "new"}),
     ],
-    ids=["code page", "sheets"],
+    ids=["sheets"],
 )
 def test_doubt_is_named_and_settled_by_an_option(read, content, message, option):
     with pytest.raises(ValueError, match=message):
@@ -158,7 +160,7 @@ def test_rows_are_matched_by_id_or_by_row_names(read):
 @pytest.mark.parametrize(
     ("second", "message"),
     [
-        ("id,b\np,1\nr,2\n", "only the first has 'q'"),
+        ("id,b\ns,1\nr,2\n", "share too few ids"),
         ("id,b\np,1\np,2\n", "line 3 repeats the id 'p'"),
         ("id,b\np,1\n,2\n", "line 3 has no 'id'"),
         ("key,b\np,1\nq,2\n", "--id names 'id', which is not a column"),

@@ -38,6 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ValueError as error:
         _report("error", error)
         return 2
+    except MemoryError:
+        _report("error", "The data do not fit in memory. Use fewer rows or columns.")
+        return 2
     except KeyboardInterrupt:
         return 130
     return 0

@@ -1,7 +1,6 @@
 """The grammar of the command line."""
 
 import argparse
-import codecs
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -37,7 +36,8 @@ def build_parser() -> Parser:
         "run",
         help="analyse your own tables",
         description="Test every edge from early variables X to later outcomes Y. "
-        "Reads CSV, TSV, gzip and xlsx.",
+        "Reads CSV, TSV, xlsx, Parquet, Stata, MAF and PLINK tables, gzipped or not. "
+        "Lists of columns take patterns, such as 'DMETS_*'.",
     )
     run.add_argument(
         "files",
@@ -49,16 +49,24 @@ def build_parser() -> Parser:
 
     names: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COL"}
     add = run.add_argument_group("columns").add_argument
-    add("--outcomes", **names, help="the columns of a single table that are Y")
+    add("--outcomes", **names, help="the columns that are Y, of one table or of the second")
     add("--covariates", **names, help="always condition on these, and never test them")
     add("--strata", metavar="COL", help="run one analysis for each value of this column")
-    add("--id", metavar="COL", help="match the files' rows by this column, not by position")
+    add("--id", metavar="COL", help="match rows by this column; A,B if its name differs by file")
     add("--categorical", **names, help="read these as levels, even if they hold numbers")
     add("--drop", **names, help="leave these out")
+    add(
+        "--min-count",
+        type=count,
+        metavar="N",
+        help="leave out binary X that are rarer",
+    )
     add("--metadata", type=Path, metavar="FILE", help="a further table, for covariates and strata")
 
     add = run.add_argument_group("reading").add_argument
-    add("--encoding", type=encoding, help="for files that are not Unicode, such as cp1252")
+    codes: dict[str, Any] = names | {"metavar": "VALUE"}
+    add("--na", **codes, help="further codes for missing, as -9; or for one column, as age=999")
+    add("--encoding", help="for a file that is not Unicode, if the detected one is wrong")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where a file leaves doubt")
     add("--sheet", metavar="NAME", help="the sheet to read, in workbooks that have several")
 
@@ -92,9 +100,7 @@ def seed(text: str) -> int:
     return int(text)
 
 
-def encoding(name: str) -> str:
-    try:
-        "".encode(name)
-    except LookupError:
-        raise argparse.ArgumentTypeError(f"{name!r} is not an encoding, as cp1252 is") from None
-    return codecs.lookup(name).name
+def count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, 0 or more")
+    return int(text)

@@ -1,81 +1,153 @@
-"""Finding the table among a file's rows: past titles and comments, with or without a header."""
+"""Finding the table in a file's first rows: past titles and comments, with or without a header."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain
+from typing import NamedTuple
 
-from scsl_jax._input.columns import GAPS_AMONG_NUMBERS, TRUTH, is_number, tidy
+from scsl_jax._input.files.numbers import is_spelled_number
+from scsl_jax._input.files.records import CUT, SAMPLE, Grid, Records
+from scsl_jax._input.files.source import check_shape
+from scsl_jax._input.words import TRUTH, is_value
 from scsl_jax._support.messages import counted, quoted
 
 Rows = dict[int, list[str]]
-SUMMARY_ROW = re.compile(r"((grand|sub) ?)?totals?:?|sum|average|mean", re.IGNORECASE)
 
 
-def split_header(rows: Rows) -> tuple[list[str] | None, Rows]:
-    """The column names, or None if there are none, and the rows of data, all of one width.
+class Outline(NamedTuple):
+    """Where the table lies in a file."""
 
-    A row of empty cells stays, since it may be a subject whose values are all missing.
-    """
-    widths = Counter(len(row) for row in rows.values() if _filled(row) and not _is_comment(row))
-    if not widths:
+    width: int
+    header: list[str] | None
+    start: int
+    """The line of the first row of data."""
+    hash_starts_data: bool
+    """Whether rows of data may start with ``#``, as ids like #12 do."""
+    above: list[str]
+    sample: list[list[str]]
+
+    def rows_of_data(self, records: Records) -> Records:
+        """Without comments and blank lines, and all of the table's width.
+
+        A row of empty cells stays, since it may be a subject whose values are all missing.
+        """
+        if next(iter(records)) < self.start:
+            records = {line: record for line, record in records.items() if line >= self.start}
+        cuts = self.width - 1
+        header = CUT.join(self.header) if self.header and not is_value(self.header[-1]) else None
+        odd = [
+            line
+            for line, record in records.items()
+            if record.count(CUT) != cuts or record[:1] == "#" or record == header
+        ]
+        for line in odd:
+            row = records[line].split(CUT)
+            if records[line] == header:
+                raise ValueError(f"line {line} repeats the header. Remove it.")
+            if _is_comment(row, self.width, self.hash_starts_data) or _is_blank(row, self.width):
+                del records[line]
+            else:
+                records[line] = CUT.join(_fit(line, row, self.width))
+        return records
+
+
+def find_outline(grid: Grid) -> Outline:
+    """Judge from the first rows alone."""
+    rows = _first_rows(grid)
+    filled = [row for row in rows.values() if _filled(row)]
+    if not filled:
         raise ValueError("the file is empty.")
+    widths = Counter(len(row) for row in [r for r in filled if not _may_be_comment(r)] or filled)
     width = max(widths, key=lambda width: (widths[width], width))
-    rows = {
-        line: row or [""]
-        for line, row in rows.items()
-        if width == 1 or len(row) > 1 or _filled(row)
-    }
-    used = max(len(_filled(row)) for row in islice(rows.values(), 200))
-    top = next((line for line, row in rows.items() if not _is_preamble(row, used)), min(rows))
-    first = rows[top]
-    body = {
-        line: _fit(line, row, width)
-        for line, row in rows.items()
-        if line > top and not (_is_comment(row) and len(_filled(row)) < max(used, 2))
-    }
-    if not any(map(_filled, body.values())):
-        raise ValueError("the file has no rows of data under its first line.")
-    if len(first) == width - 1 and width > 2 and not any(map(_is_value, first)):
-        first = ["", *first]  # R writes no header cell above its row names
-    first = _fit(top, first, width)
+    check_shape(grid.lines, width)
+    rows = {line: row for line, row in rows.items() if not _is_blank(row, width)}
 
-    if _is_header(first, [row for row in islice(body.values(), 2000) if _filled(row)]):
-        names = [tidy(cell) for cell in first]
-        names[0] = names[0].removeprefix("# ")  # as NumPy writes a header
-        _refuse_rows_that_are_not_data(first, body)
-        return names, body
-    above = {line: row for line, row in rows.items() if line < top and not _is_comment(row)}
-    if titles := [line for line, row in above.items() if len(_filled(row)) > (width > 2)]:
+    top = _top_line(rows, width)
+    above = {line: row for line, row in rows.items() if line < top}
+    below = {line: row for line, row in rows.items() if line > top and _filled(row)}
+    hashes = width == 1 or any(_has_hash(r) and not _is_comment(r, width) for r in below.values())
+    below = {n: _fit(n, r, width) for n, r in below.items() if not _is_comment(r, width, hashes)}
+    if not below:
+        raise ValueError("the file has no rows of data under its first line.")
+    first, sample = rows[top], list(below.values())
+    outline = Outline(width, None, top + 1, hashes, [" ".join(r) for r in above.values()], sample)
+
+    if _heads_row_names(first, sample):
+        return outline._replace(header=["", *first])
+    first = _fit(top, first, width)
+    if _is_header(first, sample):
+        _refuse_second_header(below)
+        return outline._replace(header=first)
+
+    outline = outline._replace(start=top, sample=[first, *sample])
+    titles = {line: row for line, row in above.items() if _filled(row) and not _has_hash(row)}
+    if top - 1 in titles and _heads_row_names(titles[top - 1], outline.sample):
+        return outline._replace(header=["", *titles[top - 1]])
+    if unclear := [line for line, row in titles.items() if len(_filled(row)) > (width > 2)]:
         raise ValueError(
-            f"line {titles[-1]} does not name the {width} columns under it. Give the table a "
+            f"line {unclear[-1]} does not name the {width} columns under it. Give the table a "
             "header or, if its commas are decimal marks, pass --decimal ,"
         )
-    gaps = {line: row for line, row in above.items() if len(row) == width and not _filled(row)}
-    return None, gaps | {top: first} | body
+    while outline.start - 1 in above and not _filled(above[outline.start - 1]):
+        outline = outline._replace(start=outline.start - 1)  # subjects with no values
+    return outline
+
+
+def _first_rows(grid: Grid) -> Rows:
+    rows, size = {}, 0
+    for line, record in chain.from_iterable(block.items() for block in grid.blocks()):
+        check_shape(1, record.count(CUT))
+        rows[line] = record.split(CUT)
+        size += len(record) * (record[:1] != "#")
+        if len(rows) > 2000 or (len(rows) > 30 and size > SAMPLE / 8):
+            break
+    return rows
+
+
+def _top_line(rows: Rows, width: int) -> int:
+    """The line of the header or, if there is none, of the first row of data."""
+    used = max(len(_filled(row)) for row in rows.values() if len(row) <= width)
+    lines = [n for n, row in rows.items() if not (_is_title(row, used) or _is_comment(row, width))]
+    # cBioPortal has four full rows that start with # above its header. PLINK's header starts so.
+    plain = next((line for line in lines[:12] if not _has_hash(rows[line])), None)
+    if plain and plain != lines[0] and not any(map(is_value, _filled(rows[plain]))):
+        under = [rows[line] for line in lines if line > plain and len(rows[line]) == width]
+        if under and len(rows[plain]) == width and _is_header(rows[plain], under):
+            return plain
+    return lines[0] if lines else min(rows)
 
 
 def _filled(row: Sequence[str]) -> list[str]:
     return [cell for cell in row if cell and not cell.isspace()]
 
 
-def _is_comment(row: Sequence[str]) -> bool:
-    return bool(row) and row[0].startswith("#") and not re.match(r"#[A-Z/0]+[!?]?$", row[0])
+def _is_blank(row: Sequence[str], width: int) -> bool:
+    return width > 1 and len(row) == 1 and not _filled(row)
 
 
-def _is_value(cell: str) -> bool:
-    """Whether a cell is a number, in any notation, or a gap."""
-    digits = re.sub(r"[\s,.']", "", cell).replace("−", "-")
-    return is_number(digits) or tidy(cell).casefold() in GAPS_AMONG_NUMBERS
+def _has_hash(row: Sequence[str]) -> bool:
+    return row[0].startswith("#") and not is_value(row[0])
 
 
-def _is_preamble(row: Sequence[str], width: int) -> bool:
-    """Whether a row is blank, a comment or a title: text that leaves most columns empty."""
+def _may_be_comment(row: Sequence[str]) -> bool:
+    return _has_hash(row) and (len(_filled(row)) == 1 or row[0][1:2] in " #")
+
+
+def _is_comment(row: Sequence[str], width: int, hash_starts_data: bool = False) -> bool:
+    """A row that starts with ``#`` and has the table's shape is part of the table."""
+    fits = len(row) >= width and len(_filled(row)) > 1 and not _filled(row[width:])
+    if fits or not _has_hash(row):
+        return False
+    return not hash_starts_data or row[0][1:2] in " #"
+
+
+def _is_title(row: Sequence[str], width: int) -> bool:
+    """Whether a row is empty, or text that leaves most columns empty."""
     filled = _filled(row)
-    if not filled or (_is_comment(row) and (len(filled) != width or width == 1)):
-        return True
     is_short = len(filled) <= width / 2 and not (len(row) == width == 2 and row[1])
-    return is_short and not all(_is_value(cell) or cell.casefold() in TRUTH for cell in filled)
+    is_data = all(is_value(cell) or cell.casefold() in TRUTH for cell in filled)
+    return not filled or (is_short and not is_data)
 
 
 def _fit(line: int, row: list[str], width: int) -> list[str]:
@@ -89,40 +161,57 @@ def _fit(line: int, row: list[str], width: int) -> list[str]:
     return row[:width]
 
 
+def _heads_row_names(first: list[str], body: list[list[str]]) -> bool:
+    """R writes no header cell above its row names."""
+    if len(first) != len(body[0]) - 1 or any(map(is_value, first)):
+        return False
+    labels = [row[0] for row in body]
+    are_measured = all(map(is_value, labels)) and not all(map(str.isdecimal, labels))
+    return len(set(labels)) == len(labels) and not (are_measured and len(first) == 1)
+
+
 def _is_header(first: list[str], body: list[list[str]]) -> bool:
     """Whether the first row is unlike the rows under it."""
-    columns = [[cell for cell in column if cell] for column in zip(*body, strict=True)]
-    pairs = list(zip(first, columns, strict=True))
-    values = [cell for cell in _filled(first) if _is_value(cell)]
+    values = [cell for cell in _filled(first) if is_value(cell)]
     if len(set(values)) < len(values):  # names do not repeat
         return False
-    for cell, column in pairs:
-        is_id = len(set(column)) == len(column) and not any(map(_is_value, column))
-        is_rare = 2 * column.count(cell) <= (2 if any(map(_is_value, column)) else 0)
-        if is_rare and not _is_value(cell) and not (is_id and len(first) > 1):
-            return True
+    pairs = [(cell, _filled(column)) for cell, *column in zip(first, *body, strict=True)]
+    words = [(cell, column) for cell, column in pairs if not is_value(cell)]
+    if any(_is_stranger(cell, column, len(first)) for cell, column in words):
+        return True
 
     # Whole numbers may be names too: years, gene ids, or the 0, 1, 2 that pandas writes.
     numbered = [(cell, column) for cell, column in pairs if cell.strip().isdecimal()]
-    names = [int(cell) for cell, _ in numbered]
+    names = [cell.strip().lstrip("0") or "0" for cell, _ in numbered]
     if len(names) < max(len(first) - 1, 1) or len(set(names)) < len(names):
-        return not any(map(_is_value, first)) and len(set(first)) == len(first) > 1
+        return not values and not all(_is_like(cell, column) for cell, column in words)
     strangers = sum(
         cell not in column and (len(set(column)) == 2 or not any(map(str.isdecimal, column)))
         for cell, column in numbered
     )
-    counts_up = names == list(range(len(names))) and (len(names) > 2 or first[0] == "")
+    counts_up = names == [str(i) for i in range(len(names))] and (len(names) > 2 or first[0] == "")
     return counts_up or 2 * strangers > len(names)
 
 
-def _refuse_rows_that_are_not_data(header: list[str], body: Rows) -> None:
-    if repeats := [line for line, row in body.items() if row == header and not _is_value(row[-1])]:
-        raise ValueError(f"line {repeats[0]} repeats the header. Remove it.")
-    (line, second), *rest = [(line, row) for line, row in body.items() if _filled(row)][:50]
-    numeric = [i for i in range(len(header)) if rest and all(_is_value(row[i]) for _, row in rest)]
-    if 2 * sum(not _is_value(second[i]) for i in numeric) > max(len(numeric), 1):
+def _is_stranger(word: str, column: list[str], width: int) -> bool:
+    """Whether a word stands out from the column under it. Among ids, every word would."""
+    if any(map(is_spelled_number, column)) and column.count(word) <= 1:
+        return True
+    is_id = len(set(column)) == len(column) and width > 1
+    return not is_id and not _is_like(word, column)
+
+
+def _is_like(word: str, column: list[str]) -> bool:
+    """Whether a word is in the column, or is but for its number, as S1 is above S2."""
+    stem, *stems = (re.sub(r"\d+", "#", cell) for cell in [word, *column[:50]])
+    return word in column or stem in stems
+
+
+def _refuse_second_header(body: Rows) -> None:
+    (line, second), *rest = list(body.items())[:50]
+    if all(map(is_value, second[1:])) or not rest:
+        return
+    columns = zip(*(row for _, row in rest), strict=True)
+    numeric = [i for i, column in enumerate(columns) if all(map(is_value, set(column)))]
+    if 2 * sum(not is_value(second[i]) for i in numeric) > max(len(numeric), 1):
         raise ValueError(f"line {line} is a second header, such as a row of units. Remove it.")
-    line, last = next((line, row) for line, row in reversed(body.items()) if _filled(row))
-    is_alone = sum(row[0] == last[0] for row in body.values()) == 1
-    if is_alone and SUMMARY_ROW.fullmatch(last[0].strip()):
-        raise ValueError(f"line {line} is a summary ({last[0]!r}), not data. Remove it.")
