@@ -1,5 +1,6 @@
 """From the best orders found to each outcome's candidate sets."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -7,15 +8,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.data import Data
+from scsl_jax._core.orders import beam
 from scsl_jax._core.orders.moves import (
+    Settled,
     among_others,
-    improve,
     in_order,
-    move_costs,
     predecessors,
-    scattered,
+    settle,
+    total_score,
 )
-from scsl_jax._core.orders.score import Tableau, linearise, squared_t
+from scsl_jax._core.orders.score import Tableau, condition, linearise, squared_t
 from scsl_jax._core.refit.exact import Exact
 from scsl_jax._core.search.descent import single_flips
 from scsl_jax._core.search.visited import Statistic
@@ -28,7 +30,8 @@ The last two guard against what no order describes, such as a hidden cause of tw
 
 _EMPTY = 1
 _HINT = 2.5**2  # a t² above this may be an edge
-_STARTS = 4
+_SEARCHES = len(beam.FORESIGHT)
+_WIDTH = 16
 _MAX_ROUNDS = 3
 _RULED_OUT = 1e12
 
@@ -53,40 +56,52 @@ class Candidates(NamedTuple):
 
 def candidate_count(m: int) -> int:
     """The sets listed for each outcome: its own moves, the others' moves, and the rival orders."""
-    return ALWAYS_TESTED + 2 * m + _STARTS
+    return ALWAYS_TESTED + 2 * m + _SEARCHES
+
+
+class _Found(NamedTuple):
+    best: Settled
+    rivals: Array  # (searches, m) the order that each search ended at
+    excess: Array  # (searches,) their scores above the best
+
+
+def _search(bases: Tableau, known: Array, cap: Array, varies: Array, place: Array) -> _Found:
+    """Run the beams side by side, and improve the best of their orders and the one known."""
+    others = ~jnp.eye(len(place), dtype=bool) & varies
+    full = jax.vmap(condition, (0, 0, None))(bases, others, jnp.argsort(place))
+    search = partial(beam.search, full, 0, cap, varies, place, width=_WIDTH)
+    orders = jnp.vstack([jax.vmap(search)(jnp.arange(_SEARCHES)), known])
+    scores = jax.vmap(lambda position: total_score(in_order(bases, position), cap))(orders)
+    best = settle(bases, orders[scores.argmin()], cap)
+    return _Found(best, orders[:-1], scores[:-1] - total_score(best.current, cap))
 
 
 def fit(data: Data, exact: Exact, place: Array) -> Candidates:
     """Search for the best order, and list the sets that it and its rivals imply."""
     m = len(place)
     cap = 2 * jnp.log(data.weights.sum())
-    allowed = ~jnp.eye(m, dtype=bool) & (data.scale[-m:] > 0)
+    varies = data.scale[-m:] > 0
+    allowed = ~jnp.eye(m, dtype=bool) & varies
 
-    def around(masks: Array) -> Tableau:
-        return jax.lax.map(
-            lambda k: linearise(exact, data, k, masks[k] & allowed[k]), jnp.arange(m)
-        )
+    def search_around(masks: Array, known: Array) -> _Found:
+        bases = jax.lax.map(lambda k: linearise(exact, data, k, masks[k]), jnp.arange(m))
+        return _search(bases, known, cap, varies, place)
 
-    def search(state: tuple) -> tuple:
-        positions, _, _, masks, _, rounds = state
-        bases = around(masks)
-        patterns = 1 + rounds * _STARTS + jnp.arange(_STARTS)
-        positions, scores = jax.vmap(improve, (None, 0, None, 0))(bases, positions, cap, patterns)
-        best = predecessors(positions[scores.argmin()])
+    def one_round(state: tuple) -> tuple:
+        found, masks, _, rounds = state
+        found = search_around(masks, found.best.position)
+        best = predecessors(found.best.position) & allowed
         # Logistic t-values hold near the sets they were taken at, so follow the order as it moves.
         is_stale = jnp.any(data.binary[-m:] & jnp.any(best != masks, axis=1))
-        return positions, scores, bases, best, is_stale, rounds + 1
+        return found, best, is_stale, rounds + 1
 
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(around, allowed))
-    positions, scores, bases, best, _, _ = jax.lax.while_loop(
-        lambda state: state[4] & (state[5] < _MAX_ROUNDS),
-        search,
-        (scattered(place, _STARTS), jnp.zeros(_STARTS), blank, allowed, jnp.array(True), 0),
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(search_around, allowed, place))
+    first = blank.best._replace(position=jnp.argsort(beam.by_place(varies, place)))
+    ((position, current, costs), rivals, excess), best, _, _ = jax.lax.while_loop(
+        lambda state: state[2] & (state[3] < _MAX_ROUNDS),
+        one_round,
+        (blank._replace(best=first), allowed, jnp.array(True), 0),
     )
-
-    position = positions[scores.argmin()]
-    current = in_order(bases, position)
-    costs = jax.lax.map(lambda v: move_costs(bases, current, position, v, cap), jnp.arange(m))
     lifted = jax.vmap(among_others, (None, 0))(position, jnp.arange(m))
     slots = jnp.arange(m)
 
@@ -95,17 +110,16 @@ def fit(data: Data, exact: Exact, place: Array) -> Candidates:
         # The cheapest move of each other outcome to the far side of this one.
         crosses = (slots <= lifted[:, k, None]) != best[k][:, None]
         crossing = costs.min(axis=1, where=crosses & allowed[k][:, None], initial=_RULED_OUT)
-        rivals = positions < positions[:, k, None]
         masks = [
             best[k],
             jnp.zeros(m, bool),
             allowed[k],
             own_moves,
             single_flips(best[k], allowed[k]),
+            rivals < rivals[:, k, None],
         ]
-        excess = [jnp.zeros(ALWAYS_TESTED), costs[k], crossing, scores - scores.min()]
-        penalties = jnp.maximum(jnp.concatenate(excess) - cap, 0)
-        return jnp.vstack([*masks, rivals]) & allowed[k], penalties
+        above = jnp.concatenate([jnp.zeros(ALWAYS_TESTED), costs[k], crossing, excess])
+        return jnp.vstack(masks) & allowed[k], jnp.maximum(above - cap, 0)
 
     masks, penalties = jax.vmap(of_outcome)(jnp.arange(m))
     return Candidates(masks, penalties, ~_descendants(current, position), cap)

@@ -1,15 +1,15 @@
 """Improving an order of the outcomes by moving one at a time. An order is each one's position."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.orders.score import Tableau, condition, score, toggle
-from scsl_jax._core.scatter import scatter
 
-_WARM_PASSES = 8
-_COLD_PASSES = 1
-_HEAT = 0.5  # the most noise on a move's cost, in edges
+_LEAST_GAIN = 0.1  # in edges
+_MOST_MOVES = 12
 
 
 def predecessors(position: Array) -> Array:
@@ -19,7 +19,12 @@ def predecessors(position: Array) -> Array:
 
 def in_order(bases: Tableau, position: Array) -> Tableau:
     """Every outcome's regression on its predecessors."""
-    return jax.vmap(condition)(bases, predecessors(position))
+    return jax.vmap(condition, (0, 0, None))(bases, predecessors(position), jnp.argsort(position))
+
+
+def total_score(current: Tableau, cap: Array) -> Array:
+    """The score of an order, from its regressions."""
+    return jax.vmap(score, (0, None))(current, cap).sum()
 
 
 def among_others(position: Array, moved: Array) -> Array:
@@ -39,44 +44,37 @@ def move_costs(
 
     last, own = jax.lax.scan(grow, jax.tree.map(lambda leaf: leaf[moved], bases), others)
     # Each outcome that it passes loses it as a regressor.
-    change = jax.vmap(lambda t: score(toggle(t, moved), cap) - score(t, cap))(current)
+    change = jax.vmap(lambda t: score(t, cap, moved) - score(t, cap))(current)
     on_passing = jnp.where(position > position[moved], change, -change)[others]
     totals = jnp.append(own, score(last, cap)) + jnp.append(0, jnp.cumsum(on_passing))
     return totals - totals[position[moved]]
 
 
-def scattered(place: Array, count: int) -> Array:
-    """(count, m) Orders to start from."""
-    draws = jax.vmap(scatter, (None, 0))(place, 1 + jnp.arange(count))
-    return jnp.argsort(jnp.argsort(draws))
+class Settled(NamedTuple):
+    """An order, and what is known of those around it."""
+
+    position: Array
+    current: Tableau  # see ``in_order``
+    costs: Array  # (m, m) of moving each outcome to each position
 
 
-def improve(bases: Tableau, position: Array, cap: Array, pattern: Array) -> tuple[Array, Array]:
-    """Move each outcome in turn to its best position, over and over. Returns the order and score.
-
-    Reversing a chain takes several moves of which only the last gains anything. So the early passes
-    add noise to the costs, less than an edge's worth, which lets an order wander among its equals.
-    """
+def settle(bases: Tableau, position: Array, cap: Array) -> Settled:
+    """Make the best of all single moves, until none gains."""
     m = len(position)
 
-    def one_pass(position: Array, count: Array) -> tuple[Array, Array]:
-        heat = jnp.where(count < _WARM_PASSES, _HEAT * cap, 0)
+    def look(position: Array) -> Settled:
+        current = in_order(bases, position)
+        costs = jax.vmap(lambda moved: move_costs(bases, current, position, moved, cap))
+        return Settled(position, current, costs(jnp.arange(m)))
 
-        def move(state: tuple[Tableau, Array], moved: Array) -> tuple[tuple[Tableau, Array], None]:
-            current, before = state
-            noise = scatter((count * m + position[moved]) * m + jnp.arange(m), pattern)
-            target = jnp.argmin(move_costs(bases, current, before, moved, cap) + heat * noise)
-            lifted = among_others(before, moved)
-            after = (lifted + (lifted >= target)).at[moved].set(target)
-            passed = (before > before[moved]) != (after > target)
-            current = jax.vmap(toggle, (0, None, 0))(current, moved, passed)
-            own = condition(jax.tree.map(lambda leaf: leaf[moved], bases), after < target)
-            return (jax.tree.map(lambda a, new: a.at[moved].set(new), current, own), after), None
+    def step(state: tuple) -> tuple:
+        _, position, _, moves = state
+        here = look(position)
+        moved, target = jnp.divmod(here.costs.argmin(), m)
+        lifted = among_others(position, moved)
+        after = (lifted + (lifted >= target)).at[moved].set(target)
+        return here, after, here.costs.min() < -_LEAST_GAIN * cap, moves + 1
 
-        # Each pass starts from fresh sweeps, so that rounding errors do not pile up.
-        start = in_order(bases, position), position
-        (end, after), _ = jax.lax.scan(move, start, jnp.argsort(position))
-        return after, jax.vmap(score, (0, None))(end, cap).sum()
-
-    position, totals = jax.lax.scan(one_pass, position, jnp.arange(_WARM_PASSES + _COLD_PASSES))
-    return position, totals[-1]
+    blank = Settled(position, bases, jnp.zeros((m, m)))
+    start = blank, position, jnp.array(True), 0
+    return jax.lax.while_loop(lambda state: state[2] & (state[3] <= _MOST_MOVES), step, start)[0]

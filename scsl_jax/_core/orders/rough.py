@@ -8,27 +8,31 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.orders.moves import improve, predecessors, scattered
-from scsl_jax._core.orders.score import Tableau
+from scsl_jax._core.orders import beam
+from scsl_jax._core.orders.moves import predecessors
+from scsl_jax._core.orders.score import Tableau, condition
 from scsl_jax._core.predictors.linear import LinearFit
+from scsl_jax._core.sweep import is_swept
 
 # A line misfits a binary outcome a little, and with many rows the misfit counts as edges. So each
 # search weighs the evidence as if there were at most this many.
 _MOST_ROWS = (2e3, 6e3, 2e4, 1e9)
+_WIDTH = 6
+_SHARED = Tableau._make(0 if name == "k" else None for name in Tableau._fields)
 
 
 def rough_predecessors(linear: LinearFit, any_binary: Array, place: Array) -> Array:
     """(m, orders, m) For each outcome, those that come before it in each of a few orders."""
-    inverse, coefficients, residual = linear.regression
+    (inverse, coefficients, residual), m = linear.regression, len(place)
+    dof, binary = linear.rows - linear.rank, jnp.array(False)
+    empty = Tableau(residual, coefficients, jnp.diagonal(inverse), jnp.arange(m), binary, dof)
+    full = condition(empty, jnp.ones(m, bool), jnp.argsort(place))
 
-    def search(start: Array, most_rows: Array, pattern: Array) -> Array:
+    def search(turn: Array, most_rows: Array) -> Array:
         rows = jnp.where(any_binary, jnp.minimum(linear.rows, most_rows), linear.rows)
-        dof, binary = rows * (1 - linear.rank / linear.rows), jnp.array(False)
-        bases = jax.vmap(
-            lambda k: Tableau(residual, coefficients, jnp.diagonal(inverse), k, binary, dof)
-        )(jnp.arange(len(place)))
-        return predecessors(improve(bases, start, 2 * jnp.log(rows), pattern)[0])
+        start, cap = full._replace(dof=dof * rows / linear.rows), 2 * jnp.log(rows)
+        return predecessors(
+            beam.search(start, _SHARED, cap, is_swept(full.yy), place, turn, _WIDTH)
+        )
 
-    count = len(_MOST_ROWS)
-    settings = scattered(place, count), jnp.array(_MOST_ROWS), 1 + jnp.arange(count)
-    return jax.vmap(search, out_axes=1)(*settings)
+    return jax.vmap(search, out_axes=1)(jnp.arange(len(_MOST_ROWS)), jnp.array(_MOST_ROWS))

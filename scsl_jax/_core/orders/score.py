@@ -14,6 +14,8 @@ from scsl_jax._core.refit import glm
 from scsl_jax._core.refit.exact import Exact, fit_column
 from scsl_jax._core.sweep import NEGLIGIBLE, dot, is_swept, regress, sweep
 
+_REDUNDANT = 2e-5  # a share of variance
+
 
 class Tableau(NamedTuple):
     """The parts of a swept Gram matrix that give every t-value of one outcome's regression."""
@@ -63,21 +65,47 @@ def toggle(tableau: Tableau, member: Array, when: Array | bool = True) -> Tablea
     )
 
 
-def condition(tableau: Tableau, mask: Array) -> Tableau:
-    """Add the masked outcomes."""
-    return jax.lax.fori_loop(0, len(mask), lambda i, t: toggle(t, i, mask[i]), tableau)
+def remove(tableau: Tableau, member: Array) -> Tableau:
+    """Take an outcome out of the regressors, if it is among them."""
+    return toggle(tableau, member, is_swept(tableau.yy)[member])
 
 
-def squared_t(tableau: Tableau) -> Array:
-    """(p + m,) The t² of each X and each outcome, with 0 for those that are not in."""
-    yy, k = tableau.yy, tableau.k
-    dispersion = jnp.where(tableau.binary, 1, jnp.maximum(yy[k, k], NEGLIGIBLE) / tableau.dof)
-    coefficients = jnp.concatenate([tableau.xy[:, k], yy[k]])
-    is_in = is_swept(yy) & (jnp.arange(len(yy)) != k)
-    variances = jnp.concatenate([tableau.x_variance, jnp.where(is_in, -jnp.diagonal(yy), 0)])
-    return jnp.where(variances > 0, coefficients**2 / (variances * dispersion), 0)
+def condition(tableau: Tableau, mask: Array, order: Array) -> Tableau:
+    """Add the masked outcomes, passing over any that those before it in ``order`` determine."""
+
+    def add(tableau: Tableau, member: Array) -> tuple[Tableau, None]:
+        is_new = tableau.yy[member, member] > _REDUNDANT
+        return toggle(tableau, member, mask[member] & is_new), None
+
+    return jax.lax.scan(add, tableau, order)[0]
 
 
-def score(tableau: Tableau, cap: Array) -> Array:
+def squared_t(tableau: Tableau, toggled: Array | None = None) -> Array:
+    """(p + m,) The t² of each X and each other outcome, with 0 for those that are not in.
+
+    With ``toggled``, they are those after ``toggle``, at the cost of one column of it. A
+    least-squares response may be swept itself, so that one tableau serves all the outcomes.
+    """
+    yy, xy, p = tableau.yy, tableau.xy, len(tableau.xy)
+    coefficients = jnp.append(xy[:, tableau.k], yy[tableau.k])
+    variances = jnp.append(tableau.x_variance, -jnp.diagonal(yy))
+    own, columns = yy[tableau.k, tableau.k], jnp.arange(-p, len(yy))
+    if toggled is not None:
+        pivot, link = yy[toggled, toggled], yy[toggled, tableau.k]
+        gain = jnp.where(jnp.abs(pivot) > NEGLIGIBLE, 1 / pivot, 0)
+        is_other = columns != toggled
+        column = jnp.where(is_other, jnp.append(xy[:, toggled], yy[toggled]), -jnp.sign(pivot))
+        coefficients = is_other * coefficients - gain * link * column
+        variances = is_other * variances + gain * column**2
+        own -= gain * link**2
+
+    squares = coefficients**2
+    spread = (jnp.abs(own) * variances - jnp.where(own < -0.5, squares, 0)) / tableau.dof
+    spread = jnp.where(tableau.binary, variances, jnp.maximum(spread, NEGLIGIBLE / tableau.dof))
+    # As in ``is_swept``: a regressor's variance is at least 1.
+    return jnp.where((variances > 0.5) & (columns != tableau.k), squares / spread, 0)
+
+
+def score(tableau: Tableau, cap: Array, toggled: Array | None = None) -> Array:
     """Σ min(t², cap)."""
-    return jnp.fmin(squared_t(tableau), cap).sum()
+    return jnp.fmin(squared_t(tableau, toggled), cap).sum()
