@@ -32,6 +32,7 @@ _GREY, _AMBER = "#b0b0b0", "#e08214"
 _NAME: dict[str, Any] = {"fontsize": 8, "parse_math": False, "usetex": False}
 _BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _LETTER = 0.075  # inches that a letter of a name takes
+_WIDEST_LINEAR = 50  # the ratio of effects at which the smaller would seem to be 0
 
 
 def graph(
@@ -99,7 +100,7 @@ def forest(
     """Total effects with their 95% intervals, for the pairs graded ``direct`` or ``cause``.
 
     The ``limit`` strongest are shown, direct ones before others, and grouped by outcome. Each is
-    in its own columns' units.
+    in its own columns' units, so the axis is logarithmic if their sizes differ by far.
     """
     if not (isinstance(limit, Integral) and limit >= 1):
         raise ValueError(f"limit must be a whole number of at least 1, not {limit!r}.")
@@ -123,7 +124,12 @@ def forest(
     for height, value in zip(heights, values, strict=True):
         ax.text(1.02, height, value, transform=ax.get_yaxis_transform(), va="center", **_NAME)
     ax.set_ylim(max(len(rows), 1) - 0.4, -0.6)
-    _finish(ax, "total effect, with its 95% interval", "")
+    sizes = rows.total_effect[rows.total_effect != 0].abs()
+    if is_spread := sizes.max() > _WIDEST_LINEAR * sizes.min():
+        ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(sizes.min())))
+        ax.locator_params(axis="x", numticks=7)
+        ax.xaxis.set_major_formatter("{x:g}")
+    _finish(ax, "total effect, with its 95% interval" + " (log scale)" * bool(is_spread), "")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     some = f", the strongest {limit:,} of {len(found):,}" if len(found) > limit else ""

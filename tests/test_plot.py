@@ -57,6 +57,18 @@ def test_the_forest_shows_the_strongest_effects_with_their_intervals():
     assert "1 of 3" in ax.get_title()
 
 
+@pytest.mark.parametrize(("large", "scale"), [(0.5, "linear"), (300, "symlog")])
+def test_a_small_effect_stays_apart_from_zero_beside_one_in_larger_units(large, scale):
+    effects = np.array([[0.1, -large]])
+    result = result_of([[-30.0, -30]], total_effects=effects, total_errors=np.abs(effects) / 8)
+    figure = plot.forest(result)
+    figure.canvas.draw()
+    (ax,) = figure.axes
+    zero, small = ax.transData.transform([(0, 0), (0.1, 0)])[:, 0]
+    assert ax.get_xscale() == scale
+    assert zero + 0.05 * ax.bbox.width < small < ax.bbox.x1
+
+
 def test_the_heatmap_marks_the_discoveries_on_given_axes():
     figure, ax = plt.subplots()
     assert plot.heatmap(RESULT, ax=ax) is figure

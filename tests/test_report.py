@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -48,6 +49,38 @@ def test_names_stay_text_and_nothing_is_fetched():
     assert "url(" not in html and "@import" not in html
     for section in ("graph", "total-effects", "pairs", "columns"):
         assert all(name in page.text[section] for name in NAMES)
+
+
+def test_a_name_cannot_hide_a_character_or_reverse_its_neighbours():
+    text = Page(result_of([[-30.0], [-30]], x_names=["a\u202eb", "c\0\x1b"]).to_html()).text
+    for section in ("findings", "graph", "total-effects", "pairs", "columns"):
+        assert r"a\u202eb" in text[section] and r"c\x00\x1b" in text[section]
+
+
+def test_a_stratum_with_no_finding_is_counted_too():
+    pooled = PooledResult("stratum", {"some": result_of([[-30.0, 0]]), 7: result_of([[0.0, 0]])})
+    cells = re.findall("<td>(?:<bdi.*?>)?(.*?)<", pooled.to_html().split('id="graph"')[0])
+    assert cells == ["some", "2", "1", "1", "7", "2", "0", "2"]
+
+
+def test_an_arrow_that_skips_a_tier_passes_clear_of_its_variables():
+    first = result_of([[-30.0]], x_names=["a"], y_names=["b"])
+    second = result_of([[-30.0], [-30]], x_names=["a", "b"], y_names=["c"])
+    html = PooledResult("tier", {1: first, 2: second}).to_html()
+    _, (x, y), _ = np.array(re.findall(r'<circle cx="(\d+)" cy="(\d+)"', html), float)
+    curves = np.array(re.findall(r'd="M(.+?) (.+?)Q(.+?) (.+?) (.+?) (.+?)"', html), float)
+    ((_, start, _, bend, _, end),) = curves[curves[:, 2] == x]
+    assert not y - 20 < (start + 2 * bend + end) / 4 < y + 8
+
+
+def test_names_in_a_graph_keep_a_row_apart_and_inside_the_picture():
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        html = result_of(-30.0 * (rng.random((30, 12)) < 0.1)).to_html()
+        dots = np.array(re.findall(r'<circle cx="(\d+)" cy="(-?\d+)"', html), float)
+        height = int(re.search(r'viewBox="0 0 \d+ (\d+)"', html)[1])
+        for x in np.unique(dots[:, 0]):
+            assert np.diff([0, *dots[dots[:, 0] == x, 1], height]).min() >= 23
 
 
 def test_the_page_shows_what_the_table_holds():

@@ -2,9 +2,11 @@
 
 import math
 import unicodedata
+from collections.abc import Iterable
 from xml.etree.ElementTree import Element
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
 from scsl_jax._results import display
@@ -13,6 +15,7 @@ from scsl_jax._results.render import NEGATIVE, POSITIVE
 from scsl_jax._results.report.markup import Content, aside, isolated, tag
 from scsl_jax._support.messages import counted
 
+_Point = tuple[float, float]
 MOST_ARROWS, MOST_EFFECTS = 60, 40
 _ROW, _GAP, _LETTER, _LONGEST = 24, 200, 7.6, 24  # pixels, but for the last: letters
 
@@ -33,9 +36,10 @@ def graphs(network: nx.DiGraph) -> list[Element]:
         if network.is_multigraph():
             parts.append(tag("h3", "Stratum ", isolated(stratum)))
         parts.append(tag("div", _graph(part), class_="wide"))
+    untested = "within a tier" if "tier" in edges[0][2] else "among the outcomes"
     key = (
         "Each arrow is a direct edge. A red one raises its outcome, and a dashed blue one lowers "
-        "it. Wider arrows have stronger evidence. Links among the outcomes are not tested."
+        f"it. Wider arrows have stronger evidence. Links {untested} are not tested."
     )
     return [*parts, aside(key + _shown(MOST_ARROWS, len(edges), "direct edge"))]
 
@@ -52,8 +56,9 @@ def forests(frame: pd.DataFrame) -> list[Element]:
     key = (
         "Each mark is the change in the outcome for one unit of the cause, by all paths, with the "
         "other early variables held fixed, and its line is a 95% interval. For a 0-or-1 "
-        "outcome it is a change in probability. Filled marks are direct edges. These effects "
-        "were picked for their strength, so the weaker ones tend to be overstated."
+        "outcome it is a change in probability. Each outcome has its own scale. Filled marks are "
+        "direct edges. These effects were picked for their strength, so the weaker ones tend to "
+        "be overstated."
     )
     return [*parts, aside(key + _shown(MOST_EFFECTS, len(found), "effect"))]
 
@@ -64,12 +69,15 @@ def _graph(network: nx.DiGraph) -> Element:
     spacing = _ROW if len(tiers) == 2 else 2 * _ROW  # names in the middle stand among the arrows
     width, height = left + _GAP * (len(tiers) - 1) + right, spacing * max(map(len, tiers)) + _ROW
     places = {
-        name: (left + _GAP * column, _ROW / 2 + round((row + 0.5) / len(tier) * (height - _ROW)))
-        for column, tier in enumerate(tiers)
-        for row, name in enumerate(tier)
+        name: (left + _GAP * column, round(_ROW / 2 + spacing * (row + 0.5)))
+        for column, rows in enumerate(_rows(network, tiers))
+        for name, row in rows.items()
     }
     arrows = [
-        _arrow(places[x], places[y], edge, f"{x} → {y}") for x, y, edge in network.edges(data=True)
+        _arrow(
+            places[x], _bend(places[x], places[y], places.values()), places[y], edge, f"{x} → {y}"
+        )
+        for x, y, edge in network.edges(data=True)
     ]
     marks = []
     for column, tier in enumerate(tiers):
@@ -95,10 +103,40 @@ def _graph(network: nx.DiGraph) -> Element:
     )
 
 
-def _arrow(start: tuple[float, float], end: tuple[float, float], edge: dict, name: str) -> Element:
+def _rows(network: nx.DiGraph, tiers: list[list[str]]) -> list[dict[str, float]]:
+    """Each name's row: level with its neighbours in the longest tier, if it can be."""
+    longest = max(tiers, key=len)
+    fixed = {name: row for row, name in enumerate(longest)}
+
+    def spread(tier: list[str]) -> dict[str, float]:
+        order = np.arange(len(tier))
+        wished = (order + 0.5) * len(fixed) / len(tier) - 0.5
+        for i, name in enumerate(tier):
+            if near := [
+                fixed[other] for other in nx.all_neighbors(network, name) if other in fixed
+            ]:
+                wished[i] = np.mean(near)
+        # Names keep their order and stay a row apart if the room above them never shrinks.
+        room = np.sort(np.clip(wished - order, 0, len(fixed) - len(tier)))
+        return dict(zip(tier, (order + room).tolist(), strict=True))
+
+    return [spread(tier) for tier in tiers]
+
+
+def _bend(start: _Point, end: _Point, places: Iterable[_Point]) -> _Point:
+    """An arrow's control point. One that skips a tier must not seem to touch a variable there."""
     (x0, y0), (x1, y1) = start, end
-    # An arrow that skips a tier bends, so as not to seem to pass through a variable there.
-    bend = (x0 + x1) / 2, (y0 + y1) / 2 + (x1 - x0 > _GAP) * _ROW
+    passed = [((x - x0) / (x1 - x0), y) for x, y in places if x0 < x < x1]
+
+    def clearance(sag: int) -> float:
+        gaps = (abs(y0 + t * (y1 - y0) + 2 * t * (1 - t) * sag - (y - 8)) for t, y in passed)
+        return min([*gaps, 0.8 * _ROW])  # measured from between a dot and the name above it
+
+    return (x0 + x1) / 2, (y0 + y1) / 2 + max(sorted(range(-48, 49, 12), key=abs), key=clearance)
+
+
+def _arrow(start: _Point, bend: _Point, end: _Point, edge: dict, name: str) -> Element:
+    (x0, y0), (x1, y1) = start, end
     angle = math.degrees(math.atan2(y1 - bend[1], x1 - bend[0]))
     is_negative = edge["statistic"] < 0
     colour = NEGATIVE if is_negative else POSITIVE
@@ -142,8 +180,12 @@ def _forest(rows: pd.DataFrame) -> Element:
             tag("svg", *marks, aria_hidden="true"),
             tag("span", value, class_="value"),
         ]
-    zero = tag("svg", tag("text", "0", x=at(0), y=12, text_anchor="middle"), aria_hidden="true")
-    return tag("div", *cells, tag("span"), zero, class_="forest")
+    far, anchor = (high, "end") if high > -low else (low, "start")
+    ticks = [
+        tag("text", "0", x=at(0), y=12, text_anchor="middle"),
+        tag("text", f"{far:.3g}", x=at(far), y=12, text_anchor=anchor),
+    ]
+    return tag("div", *cells, tag("span"), tag("svg", *ticks, aria_hidden="true"), class_="forest")
 
 
 def _shown(most: int, count: int, noun: str) -> str:

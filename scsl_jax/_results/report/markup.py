@@ -1,10 +1,13 @@
 """Building HTML as a tree, in which a string is always text and never markup."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
 Content = Element | str
+# Control characters, which a browser drops or shows as a box, and those that reverse the writing.
+_UNSEEN = re.compile(r"[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def tag(name: str, /, *content: Content, **attributes: Any) -> Element:
@@ -15,15 +18,21 @@ def tag(name: str, /, *content: Content, **attributes: Any) -> Element:
         if isinstance(item, Element):
             element.append(item)
         elif len(element):
-            element[-1].tail = (element[-1].tail or "") + item
+            element[-1].tail = (element[-1].tail or "") + _visible(item)
         else:
-            element.text = (element.text or "") + item
+            element.text = (element.text or "") + _visible(item)
     return element
 
 
 def isolated(name: object) -> Element:
     """A user's name, which cannot turn the writing around it right to left."""
     return tag("bdi", str(name), dir="ltr")
+
+
+def listed(names: Iterable[object]) -> Element:
+    """Names with commas between them, in order whichever way each is written."""
+    # A left-to-right mark does what an element for each name would, in fewer bytes.
+    return isolated(", ".join(n if n.isascii() else f"{n}\u200e" for n in map(str, names)))
 
 
 def grid(headings: Sequence[str], rows: Iterable[Sequence[Content]], kind: str = "") -> Element:
@@ -42,3 +51,7 @@ def aside(text: str) -> Element:
 def document(root: Element) -> str:
     """Pure ASCII, so that the page survives being written in any encoding."""
     return "<!DOCTYPE html>\n" + tostring(root, "us-ascii", "html").decode() + "\n"
+
+
+def _visible(text: str) -> str:
+    return _UNSEEN.sub(lambda found: ascii(found[0])[1:-1], text)

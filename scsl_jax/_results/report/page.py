@@ -27,7 +27,7 @@ def page(
     """The whole page. ``frame`` and ``network`` hold what was selected at ``fdr``."""
     first, warnings = next(iter(results)), prose.warnings_of(results)
     sections = {
-        "Findings": prose.findings(frame, fdr),
+        "Findings": [*prose.findings(frame, fdr), *tables.strata(frame)],
         "Graph": figures.graphs(network),
         "Total effects": figures.forests(frame),
         "Pairs": tables.pairs(frame),

@@ -72,7 +72,10 @@ def findings(frame: pd.DataFrame, fdr: float) -> list[Element]:
     if strongest.empty:
         return [*parts, tag("p", tag("strong", "No effect was found."))]
     sentences = (tag("li", *_sentence(row)) for row in strongest.to_dict("records"))
-    return [*parts, tag("h3", "The strongest findings, with 95% intervals"), tag("ul", *sentences)]
+    parts += [tag("h3", "The strongest findings"), tag("ul", *sentences)]
+    if strongest.total_effect.notna().any():
+        parts.append(aside("Each figure is for one unit of the variable, with a 95% interval."))
+    return parts
 
 
 def warnings_of(results: Collection[Analysis]) -> list[str] | None:

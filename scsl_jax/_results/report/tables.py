@@ -1,12 +1,14 @@
 """The report's tables: of pairs, and of columns."""
 
+from collections.abc import Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
 import pandas as pd
 
 from scsl_jax._results.display import estimate, probability, probability_from_log, unusual_coding
-from scsl_jax._results.report.markup import Content, aside, grid, isolated, tag
+from scsl_jax._results.render import count_tested
+from scsl_jax._results.report.markup import Content, aside, grid, isolated, listed, tag
 from scsl_jax._support.messages import counted
 
 # For each verdict: its heading, the most rows to show, and the evidence that ranks them.
@@ -29,7 +31,7 @@ def pairs(frame: pd.DataFrame) -> list[Element]:
         if group.empty:
             continue
         rows = [_cells(row) for row in group.nsmallest(most, evidence).to_dict("records")]
-        content = [grid(list(rows[0]), (list(row.values()) for row in rows))]
+        content = [grid(list(rows[0]), (list(row.values()) for row in rows), "pairs")]
         if len(group) > most:
             content.append(aside(f"These are the strongest {most} of {len(group):,} pairs."))
         is_open = not parts and len(rows) <= _OPEN_UP_TO
@@ -37,10 +39,27 @@ def pairs(frame: pd.DataFrame) -> list[Element]:
     key = (
         "A q-value is the lowest false discovery rate at which a pair would be reported. A direct "
         "p-value of 1 means only that the search stopped early. “Explained by” names candidates, "
-        "and proves nothing. For every pair and more digits, ask for the table of to_frame() or "
-        "of --out."
+        "and proves nothing. For every pair and more digits, ask for the full table, which "
+        "to_frame() and --out give."
     )
     return [*parts, aside(key)]
+
+
+def strata(frame: pd.DataFrame) -> list[Element]:
+    """How many pairs got each verdict in each stratum, so that one with no finding is seen too."""
+    if "stratum" not in frame:
+        return []
+    verdicts = [verdict for verdict in _GROUPS if (frame.verdict == verdict).any()]
+    rows: list[Sequence[Content]] = [
+        (
+            isolated(label),
+            f"{count_tested(part):,}",
+            *(f"{sum(part.verdict == v):,}" for v in verdicts),
+        )
+        for label, part in frame.groupby("stratum", sort=False)
+    ]
+    table = grid(["Stratum", "Tested", *(verdict or "other" for verdict in verdicts)], rows)
+    return [_folded("By stratum", [table], len(rows) <= _OPEN_UP_TO)]
 
 
 def columns(frame: pd.DataFrame) -> list[Element]:
@@ -51,7 +70,7 @@ def columns(frame: pd.DataFrame) -> list[Element]:
         how = _ROLES[column.role], _reading(column), column.scale, " and ".join(terms)
         alike.setdefault(how, []).append(column.name)
     rows = [
-        (isolated(", ".join(names)), role, isolated(reading), scale, terms)
+        (listed(names), role, isolated(reading), scale, terms)
         for (role, reading, scale, terms), names in alike.items()
     ]
     table = grid(("Columns", "Role", "Read as", "Scale", "Adjusted by"), rows, "columns")
@@ -64,26 +83,31 @@ def columns(frame: pd.DataFrame) -> list[Element]:
 
 
 def _cells(row: dict[str, Any]) -> dict[str, Content]:
-    def text(name: str) -> Content:
-        return isolated(row[name]) if row.get(name, "") != "" else ""
-
-    row = row | {"coding": unusual_coding(row)}
+    pair: list[Content] = [isolated(row["x"]), " → ", isolated(row["y"])]
+    if "stratum" in row:
+        pair += [", in ", isolated(row["stratum"])]
+    if coding := unusual_coding(row):
+        pair.append(tag("small", isolated(coding)))
     odds = row["odds_ratio"], row["odds_ratio_low"], row["odds_ratio_high"]
+    total = row["total_effect"], row["total_low"], row["total_high"]
     return {
-        "Stratum": text("stratum"),
-        "Variable": text("x"),
-        "Outcome": text("y"),
-        "Total effect (95%)": estimate(row["total_effect"], row["total_low"], row["total_high"]),
-        "Odds ratio (95%)": estimate(*odds, sign=""),
-        "Explained by": text("explained_by"),
+        "Pair": tag("div", *pair),
+        "Total effect (95%)": _stacked(estimate(*total)),
+        "Odds ratio (95%)": _stacked(estimate(*odds, sign="")),
+        "Explained by": row["explained_by"] and tag("div", isolated(row["explained_by"])),
         "Direct p": probability_from_log(row["log_p_value"]),
         "Direct q": probability(row["q_value"]),
         "Total q": probability(row["total_q_value"]),
         "Marginal q": probability(row["marginal_q_value"]),
         "Rows": f"{row['rows']:,}",
-        "Coding": text("coding"),
         "Status": "" if row["status"] == "OK" else row["status"],
     }
+
+
+def _stacked(text: str) -> Content:
+    """An estimate with its interval below it, which halves a column's width."""
+    value, _, interval = text.partition(" ")
+    return tag("span", value, " ", tag("small", interval)) if interval else value
 
 
 def _reading(column: Any) -> str:
