@@ -11,8 +11,9 @@ from scsl_jax._support.messages import counted, listed, warn
 NINES = {sign * (10.0**digits - 1) for digits in range(1, 10) for sign in (1, -1)}
 NINES |= {99.9, 999.9, 99.99, 999.99, -99.9, -999.9, -99.99, -999.99}
 # Surveys tell "refused" and "does not know" from "not asked".
-CODES = NINES | {8, 77, 88, 97, 98, 777, 888, 997, 998, 7777, 8888, 9997, 9998}
-CODES |= {-1, -7, -8, -66, -77, -88, -98, -666, -777, -888, -998, -7777, -8888}
+_HIGH = 8, 77, 88, 97, 98, 777, 888, 997, 998, 7777, 8888, 9997, 9998
+_LOW = -1, -7, -8, -66, -77, -88, -98, -666, -777, -888, -998, -7777, -8888
+CODES = np.array([*NINES, *_HIGH, *_LOW])
 _MOST_WILD, _TAIL = 3, 20
 
 
@@ -20,19 +21,20 @@ def warn_of_odd_cells(tables: Sequence[tuple[Sequence[Column], np.ndarray]]) -> 
     """One warning for all codes, and one for all wild cells."""
     codes, wild, remedy = [], [], []
     for columns, values in tables:
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        for position in np.flatnonzero((low < high) & ((low != 0) | (high != 1))).tolist():
-            name, column = columns[position].name, values[:, position]
-            distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
-            is_code = _find_codes(distinct, counts)
-            for code, count in zip(distinct[is_code].tolist(), counts[is_code], strict=True):
-                codes.append(f"{tidy(code)} in {name!r} ({counted(count, 'row')})")
+        lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+        is_plain = (lowest == 0) & (highest == 1)
+        for position in np.flatnonzero((lowest < highest) & ~is_plain).tolist():
+            name, cells = columns[position].name, np.sort(values[:, position])
+            cells = cells[: cells.searchsorted(np.inf)]  # gaps sort last
+            for code in _find_codes(cells):
+                rest = cells[cells != code]
+                codes.append(f"{tidy(code)} in {name!r} ({counted(len(cells) - len(rest), 'row')})")
                 remedy.append(f"{name}={tidy(code)}")
-            rest = distinct[~is_code]
-            if (is_wild := _find_wild(rest, counts[~is_code])).any():
-                far = ", ".join(f"{value:g}" for value in rest[is_wild])
-                near = rest[~is_wild]
-                wild.append(f"{far} in {name!r} (the rest lie from {near[0]:g} to {near[-1]:g})")
+                cells = rest
+            if far := _find_wild(cells):
+                low, high = cells[~np.isin(cells, far)][[0, -1]]
+                shown = ", ".join(f"{value:g}" for value in far)
+                wild.append(f"{shown} in {name!r} (the rest lie from {low:g} to {high:g})")
     if codes:
         warn(
             f"Some numbers look like codes for missing: {listed(codes, 5)}. As numbers they can "
@@ -46,15 +48,17 @@ def warn_of_odd_cells(tables: Sequence[tuple[Sequence[Column], np.ndarray]]) -> 
         )
 
 
-def _find_codes(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Which of a column's sorted values are usual codes, and do not belong with the others."""
-    is_usual = np.isin(distinct, list(CODES))
-    found = np.zeros_like(is_usual)
+def _find_codes(cells: np.ndarray) -> list[float]:
+    """Those of a column's sorted cells that are usual codes, and do not belong with the others."""
+    if not (cells[cells[:-1].searchsorted(CODES)] == CODES).any():
+        return []
+    distinct, counts = np.unique(cells, return_counts=True)
+    is_usual, found = np.isin(distinct, CODES), np.zeros(len(distinct), bool)
     if len(distinct) == 2:  # any two numbers serve for a binary column
-        return is_usual & ((distinct <= -9) | (distinct >= 99)) & ~is_usual[::-1]
+        return distinct[is_usual & ((distinct <= -9) | (distinct >= 99)) & ~is_usual[::-1]].tolist()
     plain = np.flatnonzero(~is_usual)
     if len(plain) < 2:
-        return found
+        return []
 
     first, last = plain[0], plain[-1]
     above = _codes_beyond(distinct[first:], counts[first:], last - first)
@@ -70,7 +74,7 @@ def _find_codes(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
         if first < i < last and distinct[i] in NINES and distinct[i] != 9:
             around = np.r_[counts[max(i - 10, 0) : i], counts[i + 1 : i + 11]]
             found[i] = counts[i] > 5 * around.max()
-    return found
+    return distinct[found].tolist()
 
 
 def _codes_beyond(values: np.ndarray, counts: np.ndarray, last: int) -> int:
@@ -78,34 +82,31 @@ def _codes_beyond(values: np.ndarray, counts: np.ndarray, last: int) -> int:
     for i in range(last + 1, len(values)):
         gap, spread = values[i] - values[i - 1], values[i - 1] - values[0]
         step = np.diff(values[max(i - 6, 0) : i]).max()
-        cells = counts[i:].sum()
-        is_far = gap > 2 * step and gap >= spread * (1 if cells >= 3 else 3)
-        is_spike = gap >= 2 * step and cells >= max(8, 3 * counts[max(i - 2, 0) : i].max())
+        is_far = gap > 2 * step and gap >= spread * (1 if counts[i:].sum() >= 3 else 3)
+        is_spike = gap >= 2 * step and counts[i:].max() >= max(8, 3 * counts[:i][-2:].max())
         if is_far or is_spike:
             return len(values) - i
     return 0
 
 
-def _find_wild(distinct: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Which values lie further out than even a power-law tail, fitted to the next few, allows.
+def _find_wild(cells: np.ndarray) -> list[float]:
+    """Sorted cells that lie further out than even a power law, fitted to the next few, allows.
 
     With distances d_1 ≥ d_2 ≥ … from the median, i·log(d_i / d_i+1) are then exponential with one
     mean: Hill (1975). The smallest step is added to each distance, for the sake of counts.
     """
-    nothing = np.zeros(len(distinct), bool)
-    if len(distinct) < 3:
-        return nothing
-    median = distinct[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
-    distances = np.abs(distinct - median)
-    size = _MOST_WILD + _TAIL + 1
-    ends = np.unique(np.r_[:size, -size:0] % len(distinct))
-    outer = ends[np.argsort(-distances[ends])]
-    tail = np.repeat(distances[outer], np.minimum(counts[outer], size))[:size]
-    if len(tail := tail[tail > 0]) < size / 2:
-        return nothing
-    jumps = -np.diff(np.log(tail + np.diff(distinct).min()))
+    size, median = _MOST_WILD + _TAIL + 1, cells[len(cells) // 2]
+    ends = np.concatenate([cells[:size], cells[size:][-size:]])
+    distances = np.abs(ends - median)
+    tail = -np.sort(-distances[distances > 0])[:size]
+    if len(tail) < size / 2 or tail[0] < 3 * tail[_MOST_WILD]:
+        return []
+    jumps = -np.diff(np.log(tail + np.diff(np.unique(cells)).min()))
     spacings = jumps * np.arange(1, len(tail))
+    usual = np.median(np.abs(cells - median))
     for i in reversed(range(_MOST_WILD)):
-        if jumps[i] > np.log(3) and spacings[i] > 6.5 * spacings[i + 1 :].mean():
-            return distances >= tail[i]
-    return nothing
+        beats_power_law = jumps[i] > np.log(3) and spacings[i] > 12 * spacings[i + 1 :].mean()
+        # With few rows even a normal tail fits a slow power, so some jumps are always too far.
+        if beats_power_law or jumps[i] > np.log(10 if tail[i + 1] < 5 * usual else 100):
+            return np.unique(ends[distances >= tail[i]]).tolist()
+    return []

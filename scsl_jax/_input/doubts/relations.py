@@ -11,6 +11,7 @@ ROWS = 4000
 SLACK = 0.02
 """The share of a column's variation that may be left over."""
 _FEWEST = 10  # rows that differ from a column's usual value
+_MOST_STEPS = 30
 
 
 class Derived(NamedTuple):
@@ -127,11 +128,13 @@ def find_rescalings(values: np.ndarray) -> Iterator[Derived]:
 
 
 def find_thresholds(values: np.ndarray) -> Iterator[Derived]:
-    """Binary columns that say whether a weighted sum of others passes a bound."""
+    """Columns of few values that step with a weighted sum of others, as "three or more" does."""
     unit, width = standardised(values), values.shape[1]
     left = 1 / np.diag(precision_of(unit.T @ unit))
     signs = unit > 0
-    for k in np.flatnonzero(~_is_graded(values) & (left < 0.75)).tolist():
+    for k in np.flatnonzero(left < 0.75).tolist():
+        if len(np.unique(values[:200, k])) > _MOST_STEPS:
+            continue
         is_one, others = signs[:, k], np.arange(width) != k
         ones, zeros = np.flatnonzero(is_one), np.flatnonzero(~is_one)
         # Fewer rows could be set apart by chance.
@@ -139,9 +142,10 @@ def find_thresholds(values: np.ndarray) -> Iterator[Derived]:
             continue
         few = np.r_[spread_out(ones, 100 + 4 * width), spread_out(zeros, 100 + 4 * width)]
         if _separating_slopes(unit[few] * others, is_one[few]).any():  # a cheap trial
-            slopes = np.abs(_separating_slopes(unit * others, is_one))
-            if slopes.any():
-                yield _from(k, slopes > slopes.max() / 5)
+            slopes = _separating_slopes(unit * others, is_one)
+            falls = np.diff(values[np.argsort(unit @ slopes), k]) < 0  # at its other steps
+            if slopes.any() and falls.mean() < 0.15:
+                yield _from(k, np.abs(slopes) > np.abs(slopes).max() / 5)
 
 
 def _nearest(signs: np.ndarray, k: int) -> int:
