@@ -78,6 +78,49 @@ def test_binary_codings_agree_and_say_which_level_is_one(column, one):
     assert (layout.x[0].kind, layout.x[0].one) == ("binary", one)
 
 
+@pytest.mark.parametrize(
+    "pair",
+    [
+        "WT/MUT",
+        "wild-type/Mutant",
+        "Unchecked/Checked",
+        "normal/abnormal",
+        "control/case",
+        "placebo/drug",
+        "non-smoker/current smoker",
+        "unexposed/exposed",
+        "Not detected/Detected",
+        "Stable/Instable",
+        "MSS/MSI",
+        "LIVING/DECEASED",
+        "0:LIVING/1:DECEASED",
+        "Primary/Metastasis",
+        "low/high",
+        "HER2-/HER2+",
+        "Female/Male",
+    ],
+)
+def test_the_word_for_absence_is_zero(pair):
+    zero, one = pair.split("/")
+    inputs, layout = read(X.assign(gene=np.where(GENE, one, zero)))
+    np.testing.assert_array_equal(inputs.x[:, 0], GENE)
+    assert (layout.x[0].zero, layout.x[0].one) == (zero, one)
+
+
+@pytest.mark.parametrize("variant", ["Colon", "colon.", "ｃｏｌｏｎ"])
+def test_spellings_of_a_level_are_merged_unless_it_is_categorical(variant):
+    site = pd.Series([variant, *SITE[1:]])
+    with pytest.warns(UserWarning, match=f"merged: '{variant}' as 'colon'"):
+        np.testing.assert_array_equal(read(site).inputs.x, read(SITE).inputs.x)
+    with pytest.warns(UserWarning, match=f"'{variant}' beside 'colon'"):
+        assert len(read(site.astype("category")).layout.x) == 3
+
+
+def test_a_level_one_letter_off_is_named_and_kept():
+    with pytest.warns(UserWarning, match="'colom' beside 'colon'"):
+        assert len(read(pd.Series(["colom", *SITE[1:]])).layout.x) == 3
+
+
 @pytest.mark.parametrize("wrap", [pd.Series, pd.Categorical, pl.Series, np.array])
 def test_levels_are_compared_with_the_commonest(wrap):
     inputs, layout = read(wrap(SITE))
@@ -131,6 +174,12 @@ def test_columns_that_are_not_variables_are_named(column, message):
 def test_shuffled_numeric_identifiers_are_known_by_their_name():
     with pytest.raises(ValueError, match="'patient_id' looks like an identifier"):
         read(X.assign(patient_id=np.random.default_rng(0).permutation(ROWS)))
+
+
+@pytest.mark.parametrize("frame", [pl.DataFrame, pd.DataFrame])
+def test_a_gap_does_not_hide_an_identifier(frame):
+    with pytest.raises(ValueError, match="'patient_id' looks like an identifier"):
+        read(frame({"patient_id": [None, *range(ROWS, 1, -1)]}))
 
 
 def test_frames_are_aligned_by_index():

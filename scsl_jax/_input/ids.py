@@ -35,13 +35,13 @@ def refuse_numeric_id(name: str, values: np.ndarray, is_integer: bool) -> None:
     """Refuse whole numbers that count the rows, or that have many values and an id's name."""
     if _ID_NAME.search(name):
         # One gap is enough for pandas to hold integers as floats.
-        known = values[~np.isnan(values)]
-        suspect = is_integer or (len(known) < len(values) and (known % 1 == 0).all())
-    elif _INDEX_NAME.search(name):
-        suspect = is_integer and not (values < 0).any()
+        suspect = is_integer or (np.isnan(values).any() and not (values % 1 > 0).any())
     else:
-        suspect = is_integer and _counts_up(values)
-    if suspect and len(np.unique(values[~np.isnan(values)])) > MOST_LEVELS:
+        suspect = is_integer and bool(_INDEX_NAME.search(name) or _counts_up(values))
+    if not suspect:
+        return
+    distinct = np.unique(values[~np.isnan(values)])
+    if len(distinct) > MOST_LEVELS and distinct[0] >= 0:
         raise ValueError(
             f"Column {name!r} looks like an identifier or a row number. {USE_AS_ID} "
             "If it is a measurement, store it with decimals or rename it."
@@ -50,7 +50,7 @@ def refuse_numeric_id(name: str, values: np.ndarray, is_integer: bool) -> None:
 
 def as_ids(name: str, column: pd.Series) -> pd.Series | None:
     """A column's filled cells as text, if it seems to name subjects, each perhaps a few times."""
-    is_named = bool(_SUBJECT_NAME.fullmatch(name) or _ID_NAME.search(name))
+    is_named = _is_named_as_id(name)
     if column.dtype.kind in "bcmM" or (column.dtype.kind == "f" and not is_named):
         return None
     known = column.dropna()
@@ -72,9 +72,7 @@ def as_ids(name: str, column: pd.Series) -> pd.Series | None:
 def warn_of_repeated_ids(columns: pd.DataFrame) -> None:
     """Look through columns that are not analysed for one that shows a subject twice."""
     for name, column in columns.items():
-        is_measured = column.dtype.kind in "iuf" and not (
-            _SUBJECT_NAME.fullmatch(str(name)) or _ID_NAME.search(str(name))
-        )
+        is_measured = column.dtype.kind in "iuf" and not _is_named_as_id(str(name))
         ids = None if is_measured else as_ids(str(name), column)
         if ids is not None and len(repeats := ids[ids.duplicated()]):
             warn(
@@ -82,6 +80,10 @@ def warn_of_repeated_ids(columns: pd.DataFrame) -> None:
                 f"{quoted(repeats[:1])}. {NOT_INDEPENDENT}"
             )
             return
+
+
+def _is_named_as_id(name: str) -> bool:
+    return bool(_SUBJECT_NAME.fullmatch(name) or _ID_NAME.search(name))
 
 
 def _counts_up(values: np.ndarray) -> bool:

@@ -94,13 +94,14 @@ def absent_first(first: str, second: str) -> list[str]:
 def _presence(level: str, beside: str) -> int:
     """How far the words that set a level apart from another are from saying "absent"."""
     own, other = _words(level), _words(beside)
-    if any(re.fullmatch(_NEGATING_PREFIX + re.escape(b), a) for a in own for b in other if b[3:]):
-        return -1
     apart = own - other
     for rank, baseline in enumerate(_BASELINES):
         if any(re.fullmatch(baseline, word) for word in apart):
             return rank
-    return len(_BASELINES) + any(map(_PRESENCE.fullmatch, apart))
+    # After the baselines, since "unstable" and "unhealthy" are what happened.
+    if any(re.fullmatch(_NEGATING_PREFIX + re.escape(b), a) for a in own for b in other if b[3:]):
+        return len(_BASELINES)
+    return len(_BASELINES) + 1 + any(map(_PRESENCE.fullmatch, apart))
 
 
 def _words(level: str) -> set[str]:
