@@ -5,13 +5,14 @@ import os
 import shlex
 import subprocess
 import sys
+from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from scsl_jax import run_scsl
-from scsl_jax._front import cli
+from scsl_jax import Config, run_scsl
+from scsl_jax._front import cli, commands
 from tests.cohorts import KEY, cohort
 
 X, Y = cohort()
@@ -82,14 +83,20 @@ def test_three_files_are_tiers(scsl):
     assert set(edges.x + ">" + edges.y) == {"gene>liver", "liver>lung", "age>marker"}
 
 
-def test_covariates_and_categorical_columns_get_their_roles(scsl):
-    from scsl_jax._front.options import build_parser
-    from scsl_jax._front.roles import read_study
+def test_settings_and_the_method_reach_the_analysis(scsl, monkeypatch):
+    result, configs = run_scsl(KEY, X, Y), []
+    monkeypatch.setattr(commands, "run_scsl", lambda *a, **_: configs.append(a[3]) or result)
+    _, out, _ = scsl("run X.csv Y.csv --adjust linear --method adaptive --out -")
+    assert configs == [Config(adjust="linear")]
+    expected = result.to_frame(method="adaptive").q_value
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(out)).q_value, expected, rtol=1e-6)
 
-    command = "run X.csv Y.csv --covariates age smoker --categorical smoker lung"
-    (x, y), covariates, _ = read_study(build_parser().parse_args(command.split()))
-    assert (list(x), list(covariates)) == (["gene", "dose"], ["age", "smoker"])
-    assert covariates.smoker.dtype == y.lung.dtype.name == "category"
+
+def test_standard_output_is_utf8_under_a_legacy_locale(scsl):
+    X.rename(columns={"gene": "遺伝子"}).to_csv("X.csv", index=False)
+    with redirect_stdout(io.TextIOWrapper(written := io.BytesIO(), "cp1252")):
+        assert scsl("run X.csv Y.csv --out -")[0] == 0
+        assert "遺伝子" in written.getvalue().decode()
 
 
 @pytest.mark.filterwarnings("default:Dropped")

@@ -202,6 +202,7 @@ def test_names_stay_text_in_html_and_dot():
     assert "<b>" not in AWKWARD_RESULT._repr_html_()
     for name in (r'"a\"b"', r'"back\\"', '"R&amp;amp;D"', '"<b>"'):
         assert f'{name} -> "Y0"' in AWKWARD_RESULT.to_dot()
+    assert '"&#37;CD4" -> "Y0"' in result_of([[-50.0]], x_names=["%CD4"]).to_dot()
 
 
 def test_saving_keeps_arrays_names_and_settings(tmp_path):

@@ -40,7 +40,7 @@ def read_body(
             if cells.dtype.kind != "i":
                 whole.discard(i)
             if cells.dtype.kind in "iuf" or i in text:
-                columns[i][rows] = cells.to_numpy()
+                columns[i][rows] = cells.to_numpy(columns[i].dtype, na_value=np.nan)
             else:
                 worded.add(i)
         if worded != set(text) and not rows.start:
@@ -58,9 +58,13 @@ def read_body(
     return pd.DataFrame(series, copy=False)
 
 
-def as_integers(numbers: np.ndarray) -> np.ndarray:
+def as_integers(numbers: np.ndarray) -> Any:
     """Whole numbers as integers, unless they are too long for a float to have held them."""
-    return numbers.astype(np.int64) if np.abs(numbers).max(initial=0) < 2**53 else numbers
+    if not np.fmax.reduce(np.abs(numbers), initial=0) < 2**53:
+        return numbers
+    if (gaps := np.isnan(numbers)).any():
+        return pd.arrays.IntegerArray(np.where(gaps, 0, numbers).astype(np.int64), gaps)
+    return numbers.astype(np.int64)
 
 
 def _parse(
@@ -82,5 +86,6 @@ def _parse(
             quoting=csv.QUOTE_NONE,
             skip_blank_lines=False,
             engine="c",
+            dtype_backend="numpy_nullable",  # so that a gap does not turn integers into floats
             **EXACT,
         )

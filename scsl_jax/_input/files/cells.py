@@ -6,8 +6,15 @@ import numpy as np
 import pandas as pd
 
 from scsl_jax._input.files.body import as_integers
-from scsl_jax._input.files.numbers import parse_numbers
-from scsl_jax._input.words import is_error, is_gap, is_number, tidy, warn_of_errors
+from scsl_jax._input.files.numbers import in_plain_digits, parse_numbers
+from scsl_jax._input.words import (
+    GAPS_AMONG_NUMBERS,
+    is_error,
+    is_gap,
+    is_number,
+    tidy,
+    warn_of_errors,
+)
 
 
 def tidy_column(column: pd.Series) -> pd.Series:
@@ -60,7 +67,10 @@ def _as_numbers(column: pd.Series, mark: str) -> pd.Series:
     codes, distinct = column.factorize()
     cells = distinct.tolist()
     if (numbers := parse_numbers(cells, mark)) is None:
-        return pd.Series(np.array([*cells, None], object)[codes], column.index)
+        texts = [in_plain_digits(cell, mark) or cell for cell in cells]
+        return pd.Series(np.array([*texts, None], object)[codes], column.index)
     values = np.append(numbers, np.nan)[codes]
-    is_whole = (codes >= 0).all() and all(cell.removeprefix("-").isdecimal() for cell in cells)
+    is_whole = all(
+        cell.removeprefix("-").isdecimal() or cell in GAPS_AMONG_NUMBERS for cell in cells
+    )
     return pd.Series(as_integers(values) if is_whole else values, column.index)

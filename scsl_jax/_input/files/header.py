@@ -41,11 +41,13 @@ class Outline(NamedTuple):
             for line, record in records.items()
             if record.count(CUT) != cuts or record[:1] == "#" or record == header
         ]
+        starts_with_words = not all(is_value(row[0]) for row in self.sample)
         for line in odd:
             row = records[line].split(CUT)
+            may_be_data = self.hash_starts_data or (starts_with_words and len(row) == self.width)
             if records[line] == header:
                 raise ValueError(f"line {line} repeats the header. Remove it.")
-            if _is_comment(row, self.width, self.hash_starts_data) or _is_blank(row, self.width):
+            if _is_comment(row, self.width, may_be_data) or _is_blank(row, self.width):
                 del records[line]
             else:
                 records[line] = CUT.join(_fit(line, row, self.width))

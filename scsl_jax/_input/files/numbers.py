@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -19,8 +20,7 @@ GROUPED = {
 
 def is_spelled_number(cell: str) -> bool:
     """Whether a cell is one number, with either decimal mark."""
-    text = tidy(cell)
-    return any(_as_number(text, mark) is not None for mark in ".,") and any(map(str.isdigit, text))
+    return any(map(str.isdigit, cell)) and any(in_plain_digits(tidy(cell), mark) for mark in ".,")
 
 
 def evident_mark(cells: Iterable[str], separator: str | None, given: str | None) -> str | None:
@@ -54,26 +54,23 @@ def find_mark(cells: Iterable[str], separator: str | None, given: str | None, la
 def parse_numbers(cells: Sequence[str], mark: str) -> np.ndarray | None:
     """Tidy cells as numbers, if each is a number or a gap."""
     for candidate in dict.fromkeys((mark, ".")):
-        numbers = []
-        for cell in cells:
-            if (number := _as_number(cell, candidate)) is None:
-                break
-            numbers.append(number)
-        else:
+        plain = (
+            "nan" if cell.casefold() in GAPS_AMONG_NUMBERS else in_plain_digits(cell, candidate)
+            for cell in cells
+        )
+        numbers = [float(cell) for cell in takewhile(bool, plain)]
+        if len(numbers) == len(cells):
             return np.array(numbers, float)
     return None
 
 
-def _as_number(cell: str, mark: str) -> float | None:
-    if cell.casefold() in GAPS_AMONG_NUMBERS:
-        return np.nan
+def in_plain_digits(cell: str, mark: str) -> str:
+    """A tidy cell as Python would read its number, or nothing if it is none."""
     plain = cell if cell.isascii() else cell.translate(ASCII)
     thousands = OTHER_MARK[mark]
     if GROUPED[thousands].fullmatch(plain):
         plain = re.sub(rf"[{thousands} ']", "", plain)
-    if thousands in plain or not is_number(plain := plain.replace(mark, ".")):
-        return None
-    return float(plain)
+    return plain if thousands not in plain and is_number(plain := plain.replace(mark, ".")) else ""
 
 
 def _marks(cells: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:

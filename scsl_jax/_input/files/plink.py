@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from scsl_jax._input.ids import MOST_LEVELS
 from scsl_jax._input.words import is_value
 from scsl_jax._support.messages import quoted, warn
 
@@ -28,11 +29,13 @@ def id_columns(path: Path, names: Sequence[str], sample: Sequence[Sequence[str]]
     if not sample or len(names) < 3:
         return []
     families, people = ([row[i] for row in sample] for i in (0, 1))
-    are_alike = families == people and all(re.fullmatch(r"[\w-]+", cell) for cell in people)
-    are_words = not any(map(is_value, [*people, *(set(families) - {"0"})]))
-    are_ids = len(set(people)) == len(people) > 10 and (are_alike or are_words)
-    has_suffix = {*PHENOTYPE_FILES, ".cov"} & set(path.suffixes)
-    return [names[1], names[0]] if are_ids or has_suffix else []
+    is_measured = any(is_value(cell) and not cell.isdecimal() for cell in families + people)
+    if is_measured or len(set(zip(families, people, strict=True))) < len(sample):
+        return []
+    is_family = set(families) == {"0"} or len(set(families)) > MOST_LEVELS
+    are_words = is_family and not any(map(is_value, {*people, *families} - {"0"}))
+    are_ids = len(set(people)) == len(people) > 10 and (families == people or are_words)
+    return [names[1], names[0]] if are_ids or {*PHENOTYPE_FILES, ".cov"} & {*path.suffixes} else []
 
 
 def without_missing_codes(frame: pd.DataFrame, path: Path) -> pd.DataFrame:

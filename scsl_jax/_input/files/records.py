@@ -122,9 +122,11 @@ def _is_one_column_of_numbers(lines: list[str], decimal: str | None) -> bool:
     """Whether the commas or spaces in the lines lie within numbers, as in 1,5 or 1 500."""
     if not lines or not all(is_spelled_number(line) or _is_word(line) for line in lines[1:]):
         return False
-    if not _is_word(lines[0]):
-        return decimal == "," and is_spelled_number(lines[0])
-    if decimal is None and any("," in line for line in lines):
+    if "," in lines[0]:  # "weight, kg" is one name, and "a,b" two
+        return decimal == "," and (is_spelled_number(lines[0]) or ", " in lines[0])
+    if not any("," in line for line in lines):
+        return _is_word(lines[0])
+    if decimal is None:
         raise ValueError(
             "its first line has one cell, and others have a comma. Name each column or, if the "
             "commas lie within numbers, say which mark is decimal: --decimal . or --decimal ,"

@@ -22,7 +22,9 @@ def read_parquet(file: IO[bytes]) -> pd.DataFrame:
         about = pyarrow.parquet.read_metadata(file)
         check_shape(about.num_rows, about.num_columns)
         check_size(sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)))
-        return pd.read_parquet(file, engine="pyarrow")
+        table = pyarrow.parquet.read_table(file)
+        table.validate(full=True)  # or damaged text fails only when it is first looked at
+        return table.to_pandas()
 
 
 def read_stata(file: IO[bytes]) -> pd.DataFrame:
