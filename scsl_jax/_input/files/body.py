@@ -11,6 +11,7 @@ import pandas as pd
 
 from scsl_jax._input.files.header import Outline
 from scsl_jax._input.files.records import CUT, Grid
+from scsl_jax._input.words import GAPS_AMONG_NUMBERS
 
 USUAL_GAPS = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null", ".", "?"]
 NO_MARK = "\x1e"
@@ -32,15 +33,13 @@ def read_body(
     """
     columns = {i: np.empty(grid.lines, object if i in text else float) for i in wanted}
     lines = np.empty(grid.lines, int)
-    whole, worded, end = set(wanted), set(text), 0
+    worded, end = set(text), 0
     for records in filter(None, map(outline.rows_of_data, grid.blocks())):
         rows = slice(end, end := end + len(records))
         lines[rows] = list(records)
         for i, cells in _parse(list(records.values()), outline.width, mark, wanted, text).items():
-            if cells.dtype.kind != "i":
-                whole.discard(i)
             if cells.dtype.kind in "iuf" or i in text:
-                columns[i][rows] = cells.to_numpy(columns[i].dtype, na_value=np.nan)
+                columns[i][rows] = cells.to_numpy()
             else:
                 worded.add(i)
         if worded != set(text) and not rows.start:
@@ -53,18 +52,22 @@ def read_body(
     series = {}
     for i in wanted:
         column = columns.pop(i)[:end]
-        column = as_integers(column) if i in whole else column
+        if i not in text:
+            column = as_written(column, {row[i] for row in outline.sample})
         series[i] = pd.Series(column, index, column.dtype, copy=False)
     return pd.DataFrame(series, copy=False)
 
 
-def as_integers(numbers: np.ndarray) -> Any:
-    """Whole numbers as integers, unless they are too long for a float to have held them."""
-    if not np.fmax.reduce(np.abs(numbers), initial=0) < 2**53:
+def as_written(numbers: np.ndarray, cells: Collection[str]) -> Any:
+    """Numbers as integers, gaps or not, if these cells of theirs are written so."""
+    words = (cell.strip().casefold() for cell in cells)
+    if not all(word.removeprefix("-").isdecimal() or word in GAPS_AMONG_NUMBERS for word in words):
         return numbers
-    if (gaps := np.isnan(numbers)).any():
-        return pd.arrays.IntegerArray(np.where(gaps, 0, numbers).astype(np.int64), gaps)
-    return numbers.astype(np.int64)
+    gaps = np.isnan(numbers)
+    integers = np.where(np.abs(numbers) < 2**53, numbers, 0).astype(np.int64)  # a float is exact
+    if not (gaps | (integers == numbers)).all():
+        return numbers
+    return pd.arrays.IntegerArray(integers, gaps) if gaps.any() else integers
 
 
 def _parse(
@@ -86,6 +89,5 @@ def _parse(
             quoting=csv.QUOTE_NONE,
             skip_blank_lines=False,
             engine="c",
-            dtype_backend="numpy_nullable",  # so that a gap does not turn integers into floats
             **EXACT,
         )

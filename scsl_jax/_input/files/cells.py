@@ -5,16 +5,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from scsl_jax._input.files.body import as_integers
+from scsl_jax._input.files.body import as_written
 from scsl_jax._input.files.numbers import in_plain_digits, parse_numbers
-from scsl_jax._input.words import (
-    GAPS_AMONG_NUMBERS,
-    is_error,
-    is_gap,
-    is_number,
-    tidy,
-    warn_of_errors,
-)
+from scsl_jax._input.words import is_error, is_gap, is_number, tidy, warn_of_errors
 
 
 def tidy_column(column: pd.Series) -> pd.Series:
@@ -69,8 +62,4 @@ def _as_numbers(column: pd.Series, mark: str) -> pd.Series:
     if (numbers := parse_numbers(cells, mark)) is None:
         texts = [in_plain_digits(cell, mark) or cell for cell in cells]
         return pd.Series(np.array([*texts, None], object)[codes], column.index)
-    values = np.append(numbers, np.nan)[codes]
-    is_whole = all(
-        cell.removeprefix("-").isdecimal() or cell in GAPS_AMONG_NUMBERS for cell in cells
-    )
-    return pd.Series(as_integers(values) if is_whole else values, column.index)
+    return pd.Series(as_written(np.append(numbers, np.nan)[codes], cells), column.index)

@@ -42,7 +42,7 @@ def find_labels(names: Sequence[str], asked: Sequence[str], own: list[str]) -> L
 def index_by_id(frame: pd.DataFrame, labels: Labels, unit: str) -> pd.DataFrame:
     """Replace an index that counts each ``unit`` of the file by the ids, if it has any."""
     if not labels.columns:
-        return frame.set_axis(pd.RangeIndex(len(frame)))
+        return _with_index(frame, pd.RangeIndex(len(frame)))
     name, *others = labels.columns
     ids, title = frame[name], repr(name) if name else "row name"
     if ids.hasnans:
@@ -57,17 +57,23 @@ def index_by_id(frame: pd.DataFrame, labels: Labels, unit: str) -> pd.DataFrame:
         if labels.asked:
             raise ValueError(f"{problem} Keep one row for each subject.")
         warn(f"In the column of row names, {problem} {NOT_INDEPENDENT}")
-        return frame.set_axis(pd.RangeIndex(len(frame)))
+        return _with_index(frame, pd.RangeIndex(len(frame)))
     index = pd.Index(ids.tolist(), name=None if name in ROW_NAMES else name)
     if labels.asked and not labels.found and are_row_numbers(index):
         raise _no_id(labels.asked, list(frame))
-    return frame.set_axis(index)
+    return _with_index(frame, index)
 
 
 def are_row_numbers(index: pd.Index) -> bool:
     """Whether row names are what R and pandas count by themselves, perhaps sorted or thinned."""
     is_counted = index.name is None and all(map(COUNTED.fullmatch, index))
     return is_counted and max(map(int, index), default=0) <= 10 * len(index)
+
+
+def _with_index(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """In place, since before pandas 3 ``set_axis`` copies every cell."""
+    frame.index = index
+    return frame
 
 
 def _no_id(asked: Sequence[str], names: Sequence[str]) -> ValueError:
