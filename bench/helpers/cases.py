@@ -16,6 +16,7 @@ from scsl_jax.simulate import Cohort, real_confounding, synthetic_confounding
 PAPER_INTERCEPT = -6.0
 CONFIGS = {
     "default": Config(),
+    "linear": Config(adjust="linear"),
     "paper": Config.paper(),
     "ordered": Config(sets="ordered"),
     "mlp": Config(predictor="mlp"),
@@ -65,6 +66,13 @@ class Case(NamedTuple):
         else:
             y = {"Y": most_frequent(tumours.metastases, self.outcomes)}
         return real_confounding(key_cohort, **x, **y, continuous=self.continuous)
+
+
+AT_PAPER_SIZE = {
+    "sparse": Case(22_352, 47, 23, density=0.05, intercept=-3.0),
+    "dense": Case(22_352, 47, 23, density=0.2),
+    "real": Case(22_352, 47, 23),
+}
 
 
 def binary_cases(rows: int, features: int, outcomes: int, densities: tuple) -> list[Case]:
