@@ -1,115 +1,82 @@
-"""Warm and first-call times at the paper's size, 22,352 × 47 × 23, as multiples of BOSS's.
+"""Times at the paper's size, 22,352 × 47 × 23, beside FLOP's: warm, first, and for a variation.
 
-Run it without a compilation cache, or the first calls will look better than they are.
+Each cohort has a fresh process with no compilation cache. With a data folder, all of MSK-MET is
+timed too.
 """
 
+import multiprocessing
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from bench.helpers import common, tetrad
-from bench.helpers.cases import Case
-from scsl_jax import Config, pieces, run_scsl
-from scsl_jax._core import pipeline
-from scsl_jax._core.data import Inputs
-from scsl_jax._core.refit import exact, glm
-from scsl_jax._core.refit.hessian import solver
-from scsl_jax._core.sweep import dot
-from scsl_jax._device.budget import Size, plan_chunks
-from scsl_jax._device.programs import programs
-
-SHAPE = 22_352, 47, 23
-CASES = {
-    "sparse": Case(*SHAPE, density=0.05, intercept=-3.0),
-    "dense": Case(*SHAPE, density=0.2),
-    "real": Case(*SHAPE),
-}
-CONFIGS = {
-    "Config()": Config(),
-    "Config(refit=False)": Config(refit=False),
-    'Config(sets="ordered")': Config(sets="ordered"),
-    "Config.paper()": Config.paper(),
-}
+from bench.helpers import columns, common, flop
+from bench.helpers.cases import AT_PAPER_SIZE, CONFIGS
+from scsl_jax import Config, run_scsl
 
 
-def beside_boss(cohorts: dict) -> pd.DataFrame:
-    rows = []
-    for case, (X, Y, _) in cohorts.items():
-        boss = np.nan
-        if tetrad.available():
-            boss = min(tetrad.run_peer("BOSS", X, Y)[1] for _ in range(2))
-        for name, cfg in CONFIGS.items():
-            call = partial(run_scsl, jax.random.key(0), X, Y, cfg, progress=False)
-            run = common.timed(call, repeats=0 if cfg == Config.paper() else 2)
-            times = {"warm s": run.seconds, "BOSS s": boss, "× BOSS": run.seconds / boss}
-            rows.append({"cohort": case, "run": name} | times)
-            if len(rows) <= len(CONFIGS):
-                extra = run.compile_seconds
-                rows[-1] |= {"first call's extra s": extra, "extra × BOSS": extra / boss}
-    return pd.DataFrame(rows)
+def seconds(*arguments, **options) -> float:
+    start = time.perf_counter()
+    jax.block_until_ready(run_scsl(jax.random.key(0), *arguments, progress=False, **options))
+    return time.perf_counter() - start
 
 
-def stage_seconds(X, Y, chunk: int | None = None) -> dict[str, float]:
-    """The default's warm time in each stage, at its own chunk sizes or at the one given."""
-    cfg, (n, p), m = Config(), X.shape, Y.shape[1]
-    chunks = plan_chunks(Size(n, p, 0, m), cfg, jax.devices()[0], 1)
-    start, advance = programs(jax.default_backend(), traced=False)
-    arguments = jnp.zeros(2, jnp.uint32), Inputs(X, Y, X[:, :0]), jnp.ones((p, m), bool), cfg
-    run = common.timed(partial(start, *arguments), repeats=2)
-    seconds, (shared, pairs, _, _) = {"fit": run.seconds}, run.value
-    for stage in pipeline.stages(m, cfg):
-        settings = {"stage": stage, "cfg": cfg, "chunk": chunk or chunks[stage], "mesh": None}
-        run = common.timed(partial(advance, shared, pairs, 10**9, **settings), repeats=2)
-        seconds[stage.name.lower()], pairs = run.seconds, run.value
-    return seconds | {"total": sum(seconds.values())}
+def beside_flop(name: str, others: list[str]) -> dict:
+    X, Y, _ = map(np.asarray, AT_PAPER_SIZE[name].draw(jax.random.key(0)))
+    first = seconds(X, Y)
+    variations = (X[::2], Y[::2]), (X[1:], Y[1:]), (X[:, 3:], Y[:, 2:]), (X, Y, Config(stop_p=0.25))
+    varied = max(seconds(*variation) for variation in variations)
+    calls = {"warm": partial(seconds, X, Y)}
+    calls |= {other: partial(seconds, X, Y, CONFIGS[other]) for other in others}
+    calls["FLOP"] = lambda: flop.run_peer(X, Y)[1] if flop.available() else np.nan
+    # Taken by turns, so that a drift in the machine's speed falls on all alike.
+    best = pd.DataFrame({name: call() for name, call in calls.items()} for _ in range(5)).min()
+    return {
+        "cohort": name,
+        "FLOP s": best.FLOP,
+        "warm s": best.warm,
+        "first s": first,
+        "warm / FLOP": best.warm / best.FLOP,
+        "first / FLOP": first / best.FLOP,
+        "slowest variation / warm": varied / best.warm,
+    } | {f"{other} / warm": best[other] / best.warm for other in others}
 
 
-def refit_rate(X, Y) -> pd.DataFrame:
-    """The rate of the refit's inner loop, on one chunk of fits, beside one large product's.
+def skewed() -> dict:
+    X, Y, *_ = columns.network(
+        np.random.default_rng(0), 20_000, 34, shown=lambda z: np.exp(0.7 * z)
+    )
+    X, Y = np.hstack([X, Y[:, :22]]), Y[:, 22:]
+    return {"table": "skewed, 20,000 × 30 × 12", "first s": seconds(X, Y), "warm s": seconds(X, Y)}
 
-    Only the two products with the design count as work; the time covers the whole loop.
-    """
-    data = pieces.prepare(X, Y)
-    models = exact.fit(data, X.shape[1])
-    (d, n), m, lanes = models.design.shape, Y.shape[1], jnp.arange(16)
-    gram = jax.tree.map(lambda leaf: leaf[0], models.hessians)
 
-    def fit_chunk(models, gram, on_step=lambda: None):
-        def fit(column):
-            solve = solver(gram, jnp.ones(m, bool), 1 + column)
+def all_tumours(data) -> dict:
+    X, Y, samples = common.load_mskmet(data)
+    call = partial(seconds, X, Y, covariates=samples.cancer_type)
+    return {"table": "MSK-MET, given cancer type", "first s": call(), "warm s": call()}
 
-            def precondition(score):
-                on_step()
-                return solve(score) / models.curvatures[column]
 
-            response = glm.Response(models.targets[column], models.logistic[column])
-            return glm.fit(models.design, response, None, models.ridge, precondition, jnp.zeros(d))
-
-        return jax.vmap(fit)(lanes)
-
-    steps = []
-    count = partial(jax.debug.callback, lambda: steps.append(1))
-    jax.block_until_ready(jax.jit(partial(fit_chunk, on_step=count))(models, gram))
-    seconds = common.timed(partial(jax.jit(fit_chunk), models, gram), repeats=5).seconds
-    reached = len(steps) * len(lanes) * 4 * n * d / seconds / 1e9
-
-    square = jnp.ones((3000, 3000))
-    seconds = common.timed(partial(jax.jit(dot), square, square), repeats=5).seconds
-    peak = 2 * 3000**3 / seconds / 1e9
-    return pd.DataFrame([{"refit GFLOP/s": reached, "peak GFLOP/s": peak, "share": reached / peak}])
+def _fresh() -> None:
+    jax.config.update("jax_enable_compilation_cache", False)
+    warnings.simplefilter("ignore")
 
 
 def main() -> None:
-    args = common.parser(__doc__, full=False).parse_args()
-    cohorts = {name: case.draw(jax.random.key(0)) for name, case in CASES.items()}
-    common.write_table(beside_boss(cohorts), args.out, "speed")
-    X, Y, _ = cohorts["dense"]
-    stages = {"batched": stage_seconds(X, Y), "one pair at a time": stage_seconds(X, Y, chunk=1)}
-    common.write_table(pd.DataFrame(stages).T.reset_index(names="s"), args.out, "speed-stages")
-    common.write_table(refit_rate(X, Y), args.out, "speed-rate")
+    arguments = common.parser(__doc__, data="optional", full=False)
+    arguments.add_argument("--cohorts", nargs="*", default=AT_PAPER_SIZE)
+    arguments.add_argument("--others", nargs="*", choices=CONFIGS, default=["linear", "ordered"])
+    args = arguments.parse_args()
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn, _fresh, max_tasks_per_child=1) as pool:
+        rows = pool.map(partial(beside_flop, others=args.others), args.cohorts)
+        common.write_table(pd.DataFrame(rows), args.out, "speed")
+        jobs = [skewed, *([partial(all_tumours, args.data)] if args.data else [])]
+        rows = [pool.submit(job).result() for job in jobs]
+        common.write_table(pd.DataFrame(rows), args.out, "speed-tables")
 
 
 if __name__ == "__main__":

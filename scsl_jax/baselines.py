@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
 from typing import Any, Literal, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from scsl_jax._core import diagnosis
+from scsl_jax._core import confirm
 from scsl_jax._core.config import Config
-from scsl_jax._core.data import Data, Inputs, prepare
+from scsl_jax._core.context import Context
+from scsl_jax._core.form import Form
 from scsl_jax._core.gcm import log_p_value
-from scsl_jax._core.marginal import marginal_statistic
-from scsl_jax._core.pipeline import Edges
-from scsl_jax._core.predictors import Linear
-from scsl_jax._core.refit import exact
+from scsl_jax._core.pair import Pair, Stage
+from scsl_jax._core.pipeline import Started
 from scsl_jax._core.status import Status
-from scsl_jax._device.engine import rescale
+from scsl_jax._device.ambient import usual_rules
+from scsl_jax._device.engine import seed_of
+from scsl_jax._device.job import Job
+from scsl_jax._device.packing import gather
 from scsl_jax._input.dataset import read_dataset
 from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.result import Result, make_result
@@ -43,6 +45,7 @@ def run_pcp(
     alpha: float | None = None,
     max_size: int | None = None,
     missing: Literal["drop", "impute", "error"] = "drop",
+    adjust: Literal["flexible", "linear"] = "flexible",
 ) -> Result:
     """PC-p of Strobl, Spirtes and Visweswaran, with the exact test of ``run_scsl``.
 
@@ -59,7 +62,7 @@ def run_pcp(
     decide which tests are run, so this function cannot be used under ``jit`` or ``vmap``.
 
     Args:
-        key: A JAX random key, as for ``run_scsl``. The result does not depend on it.
+        key: A JAX random key, as for ``run_scsl``. It decides only any imputations.
         X: (n, p) candidate causes, in any form that ``run_scsl`` takes.
         Y: (n, m) outcomes.
         covariates: (n, c) columns that are always conditioned on, and never tested.
@@ -67,8 +70,9 @@ def run_pcp(
         max_size: The largest s. An end with d neighbours has 2^d sets, so set this when
             outcomes are densely connected. Sets left untried can only make p-values too small.
         missing: As in ``Config``.
+        adjust: As in ``Config``.
     """
-    key, cfg = check_key(key), Config(missing=missing)
+    key, cfg = check_key(key), Config(missing=missing, adjust=adjust)
     if is_traced(key, X, Y, covariates):
         raise TypeError("run_pcp cannot be traced, since the data decide which tests it runs.")
     if alpha is not None and not (isinstance(alpha, Real) and 0 < alpha < 1):
@@ -76,31 +80,21 @@ def run_pcp(
     if max_size is not None and not (isinstance(max_size, Integral) and max_size >= 0):
         raise ValueError(f"max_size must be a whole number from 0, or None, not {max_size!r}.")
     inputs, layout = read_dataset(X, Y, covariates, cfg)
-    (x, x_unit), (y, y_unit), (z, _) = map(rescale, inputs[:3])
-    data, models, edges = _start(key, Inputs(x, y, z, inputs.eligible), missing)
+    with usual_rules(traced=False):
+        job = Job(gather(inputs), replace(cfg, stop_p=1.0), pads_columns=False)
+        started = job.start(
+            seed_of(key), np.ones((len(layout.x), len(layout.y)), bool), staged=False
+        )
+        pairs, survives = _search(started, job.form, alpha, max_size)
+        edges = job.edges(started, job.finish(job.advance(started, Stage.DESCRIBE, pairs)))
     warn_of_untestable({"": (layout, edges)})
-    if alpha is None:
-        alpha = 0.2 * min(1, math.sqrt(250 / data.weights.sum()))
-
-    p, m = edges.status.shape
-    is_testable = np.asarray(edges.status) == Status.OK
-    varies = np.asarray(data.scale)[-m:] > 0
-    adjacent = np.zeros((len(data.scale), m), bool)
-    adjacent[:p], adjacent[-m:] = is_testable, np.triu(np.outer(varies, varies), 1)
-    weakest = _prune(
-        partial(_test, models, data), adjacent, alpha, m if max_size is None else max_size
-    )
-
-    log_p, statistics, effects, status, sets = (table[:p] for table in weakest)
-    survives = adjacent[:p]
-    status = np.where((status == Status.OK) & ~survives, Status.NOT_TESTED, status)
-    edges = edges._replace(
-        log_p_values=jnp.asarray(np.where(survives, log_p, 0)),
-        statistics=jnp.asarray(statistics),
-        effects=jnp.asarray(effects * y_unit / x_unit[:, None]),
-        status=jnp.asarray(np.where(is_testable, status, edges.status)),
-        conditioning_sets=jnp.asarray(sets),
-    )
+    is_dropped = (np.asarray(edges["status"]) == Status.OK) & ~survives[: len(layout.x)]
+    for name, value in (
+        ("status", Status.NOT_TESTED),
+        ("log_p_values", 0),
+        ("total_log_p_values", 0),
+    ):
+        edges[name] = jax.device_put(np.where(is_dropped, int(value), edges[name]))
     return make_result(edges, layout, cfg)
 
 
@@ -110,20 +104,51 @@ class _Tests(NamedTuple):
     log_p: Any
     statistic: Any
     effect: Any
+    error: Any
     status: Any
     mask: Any
 
 
+def _search(
+    started: Started, form: Form, alpha: float | None, max_size: int | None
+) -> tuple[Pair, np.ndarray]:
+    """The pairs, each with its weakest test and ready to be described, and which survive."""
+    pairs, data = jax.device_get((started.pairs, started.context.draws.data))
+    m = pairs.mask.shape[1]
+    if alpha is None:
+        alpha = 0.2 * min(1, math.sqrt(250 / data.weights[0].sum()))
+    is_testable, varies = pairs.status == Status.OK, data.scale[0, -m:] > 0
+    adjacent = np.vstack([is_testable.reshape(-1, m), np.triu(np.outer(varies, varies), 1)])
+    test = partial(_test, started.context, form=form)
+    total, weakest = (
+        jax.tree.map(lambda table: table[:-m].reshape(-1, *table.shape[2:]), tests)
+        for tests in _prune(test, adjacent, alpha, m if max_size is None else max_size)
+    )
+    found = {
+        "stage": np.maximum(pairs.stage, Stage.DESCRIBE),
+        "status": np.where(is_testable, weakest.status, pairs.status),
+        "mask": weakest.mask,
+        "statistic": weakest.statistic,
+        "effect": weakest.effect,
+        "total": total.statistic,
+        "total_effect": total.effect,
+        "total_error": total.error,
+    }
+    found = {name: table.astype(getattr(pairs, name).dtype) for name, table in found.items()}
+    return pairs._replace(**found), adjacent[:-m]
+
+
 def _prune(
     test: Callable[..., _Tests], adjacent: np.ndarray, alpha: float, max_size: int
-) -> _Tests:
-    """Drop edges from ``adjacent``, in place, and return each edge's test with the largest p.
+) -> tuple[_Tests, _Tests]:
+    """Drop edges from ``adjacent``, in place. Return each one's first test, and that of largest p.
 
     ``adjacent[a, k]`` joins column a of (X, Y) to Y_k; among outcomes, only above the diagonal.
     """
     shape, m = adjacent.shape, adjacent.shape[1]
     weakest = _Tests(
         np.full(shape, -np.inf),
+        np.zeros(shape),
         np.zeros(shape),
         np.zeros(shape),
         np.zeros(shape, int),
@@ -141,7 +166,9 @@ def _prune(
                 ends = a[edge], k[edge]
                 _keep_weakest(weakest, ends, _in_chunks(test, *ends, masks))
                 adjacent &= weakest.log_p <= math.log(alpha)
-    return weakest
+        if size == 0:
+            first = jax.tree.map(np.copy, weakest)
+    return first, weakest
 
 
 class _Queues:
@@ -195,34 +222,7 @@ def _in_chunks(test: Callable[..., _Tests], *arguments: np.ndarray) -> _Tests:
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 
 
-@jax.jit
-@partial(jax.vmap, in_axes=(None, None, 0, 0, 0))
-def _test(models: exact.Exact, data: Data, a: Array, k: Array, mask: Array) -> _Tests:
-    statistic, effect, status = exact.test(models, data, a, k, mask)
-    return _Tests(log_p_value(statistic), statistic, effect, status, mask)
-
-
-@partial(jax.jit, static_argnames="missing")
-def _start(key: Array, inputs: Inputs, missing: str) -> tuple[Data, exact.Exact, Edges]:
-    """The data, their shared fits, and all that is known of the pairs before any is searched."""
-    data = prepare(inputs, missing)
-    linear = Linear().fit(key, data)
-    models = exact.fit(data, linear.rank)
-    p, m = inputs.x.shape[1], inputs.y.shape[1]
-    columns = diagnosis.column_status(data, linear)
-    status, rows = diagnosis.pair_status(data, linear, columns, jnp.ones((p, m), bool))
-    against_outcomes = jax.vmap(partial(marginal_statistic, data, models.targets), (None, 0))
-    marginal = jax.lax.map(lambda j: against_outcomes(j, jnp.arange(m)), jnp.arange(p))
-    zeros = jnp.zeros((p, m))
-    edges = Edges(
-        statistics=zeros,
-        log_p_values=zeros,
-        effects=zeros,
-        marginal_log_p_values=log_p_value(marginal),
-        status=status,
-        rows=rows,
-        conditioning_sets=jnp.zeros((p, m, m), bool),
-        traces=None,
-        column_status=columns,
-    )
-    return data, models, edges
+@partial(jax.jit, static_argnames="form")
+def _test(context: Context, a: Array, k: Array, masks: Array, form: Form) -> _Tests:
+    tests = jax.vmap(partial(confirm.test, context, form=form))(a, k, masks)
+    return _Tests(log_p_value(tests.statistic), *tests, masks)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from scsl_jax._core import data as _data
+from scsl_jax._core import sheet as _sheet
 from scsl_jax._core.data import Data
 from scsl_jax._core.gcm import gcm, log_p_value
 from scsl_jax._core.predictors import MLP, Linear, Logistic, Predictor
@@ -39,5 +39,6 @@ __all__ = [
 
 def prepare(X: ArrayLike, Y: ArrayLike) -> Data:
     """Standardise (n, p) and (n, m) arrays for a predictor. A row with a NaN gets weight 0."""
-    X = jnp.asarray(X)
-    return _data.prepare(_data.Inputs(X, Y, X[:, :0]), "drop")
+    X, Y = jnp.asarray(X, float), jnp.asarray(Y, float)
+    values = jnp.vstack([X.T, Y.T])
+    return _sheet.as_data(_sheet.read(values, jnp.arange(len(values)), Y.shape[1]))

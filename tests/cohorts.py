@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from scsl_jax import Config, Result
 from scsl_jax._input.columns import Column
@@ -33,6 +34,12 @@ def cohort(seed=0, rows=ROWS):
     liver = coin(4 * X.gene - 2)
     marker = rng.normal(size=rows) - X.age
     return X, pd.DataFrame({"liver": liver, "lung": coin(4 * liver - 2), "marker": marker})
+
+
+def assert_holds(nulls, alpha=0.05):
+    """No more null p-values are below alpha than chance explains."""
+    below = int(np.sum(np.asarray(nulls) < alpha))
+    assert stats.binomtest(below, np.size(nulls), alpha, "greater").pvalue > 0.01
 
 
 def found(result, fdr=0.01):

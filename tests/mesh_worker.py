@@ -17,12 +17,13 @@ if __name__ == "__main__":
             cluster_detection_method="deactivate",
         )
 
-    from scsl_jax import run_scsl
+    from scsl_jax import Config, run_scsl
     from tests.cohorts import KEY, cohort  # makes a key, and so starts the backend
 
     assert jax.device_count() > 1
-    result = run_scsl(KEY, *cohort(), mesh=jax.make_mesh((jax.device_count(),), ("pairs",)))
-    assert len(result.log_p_values.sharding.device_set) == jax.device_count()
+    # Left to itself, the second process would plan smaller chunks, and the two would hang.
+    cfg = Config(memory_gib=1.6e-3 if jax.process_index() else None)
+    result = run_scsl(KEY, *cohort(), cfg, mesh=jax.make_mesh((jax.device_count(),), ("pairs",)))
     assert all(leaf.is_fully_replicated for leaf in jax.tree.leaves(result))
     assert result.to_frame().discovery.any()
     np.save(out, np.asarray(result.log_p_values))

@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -13,12 +14,12 @@ import pytest
 
 from scsl_jax import Config, run_scsl
 from scsl_jax._core.pair import Stage
-from scsl_jax._device import engine
 from scsl_jax._device.checkpoint import Checkpoint
-from scsl_jax._device.programs import programs
+from scsl_jax._device.job import Job
 from tests.cohorts import KEY, cohort
 
 X, Y = cohort()
+TIGHT = 1.6e-3
 ROOT = Path(__file__).parents[1]
 
 
@@ -43,11 +44,6 @@ def test_a_second_call_with_the_same_shapes_does_not_compile(expected):
         run_scsl(jax.random.key(1), *cohort(1))
 
 
-def test_a_tight_memory_budget_changes_only_the_chunks(expected):
-    result = run_scsl(KEY, X, Y, Config(memory_gib=1.6e-4))
-    np.testing.assert_allclose(result.log_p_values, expected.log_p_values, rtol=1e-3, atol=1e-3)
-
-
 def test_a_run_killed_after_any_save_resumes_without_redoing_work(expected, tmp_path, monkeypatch):
     save, saves = Checkpoint.save, []
 
@@ -70,17 +66,28 @@ def test_a_run_killed_after_any_save_resumes_without_redoing_work(expected, tmp_
     assert len(saves) > 5
     assert set(saves[-1][0]) == {Stage.DONE}
 
-    idle = programs("cpu", traced=False)._replace(advance=lambda *_, **__: pytest.fail("redone"))
-    monkeypatch.setattr(engine, "programs", lambda *_, **__: idle)
+    monkeypatch.setattr(Job, "advance", lambda *_: pytest.fail("redone"))
+    monkeypatch.setattr(Job, "run", lambda *_: None)
     assert_identical(run_scsl(KEY, X, Y, checkpoint=tmp_path), expected)
 
 
-def test_a_checkpoint_of_format_1_still_resumes(expected, tmp_path):
-    (tmp_path / "checkpoint.npz").write_bytes(
-        (ROOT / "tests/fixtures/checkpoint-v1.npz").read_bytes()
-    )
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_resumes_to_todays_answer(expected, tmp_path, version):
+    shutil.copy(ROOT / f"tests/fixtures/checkpoint-v{version}.npz", tmp_path / "checkpoint.npz")
     result = run_scsl(KEY, X, Y, checkpoint=tmp_path)
-    np.testing.assert_allclose(result.log_p_values, expected.log_p_values, rtol=1e-2, atol=1e-2)
+    for name in ("log_p_values", "total_log_p_values", "total_effects"):
+        np.testing.assert_allclose(getattr(result, name), getattr(expected, name), 1e-2, 1e-2)
+
+
+def test_neither_padding_nor_a_tight_budget_changes_the_answer(expected):
+    x, y, cfg = X[:450].iloc[:, :3], Y[:450].iloc[:, 1:], Config(stop_p=0.6)
+    with jax.no_tracing():
+        padded = run_scsl(KEY, x, y, cfg)
+    # Another budget is another kind of program, which has yet to see the larger table.
+    alone = run_scsl(KEY, x, y, Config(stop_p=0.6, memory_gib=TIGHT))
+    assert padded.conditioning_sets.shape == (3, 2, 2)
+    for got, wanted in zip(*map(jax.tree.leaves, (padded, alone)), strict=True):
+        np.testing.assert_allclose(got, wanted, rtol=2e-3, atol=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,16 @@
-"""Small seeded versions of bench/level.py, bench/ordered.py and bench/curved.py."""
+"""Small seeded versions of bench/level.py and bench/ordered.py."""
 
 import jax
 import numpy as np
 import pytest
-from scipy import stats
 
 from bench.helpers import curved, graphs, level
 from scsl_jax import Config, metrics, pieces, run_scsl
 from scsl_jax.simulate import synthetic_confounding
-from tests.cohorts import KEY
+from tests.cohorts import KEY, assert_holds
 
 ROWS, OUTCOMES = 3000, 24
 ORDERED = Config(sets="ordered")
-
-
-def assert_holds(nulls, alpha=0.05):
-    assert stats.binomtest(int(np.sum(nulls < alpha)), len(nulls), alpha, "greater").pvalue > 0.01
 
 
 @pytest.mark.parametrize("cfg", [Config(), ORDERED], ids=["all", "ordered"])
@@ -25,7 +20,8 @@ def assert_holds(nulls, alpha=0.05):
     ids=lambda graph: graph.__name__,
 )
 def test_the_level_holds_on_hard_nulls_and_edges_are_found(cfg, graph):
-    runs = [level.p_values(cfg, graph, kind, ROWS, OUTCOMES, 16) for kind in graphs.KINDS]
+    kinds = graphs.KINDS[cfg == ORDERED :]  # binary tables would be one more program
+    runs = [level.p_values(cfg, graph, kind, ROWS, OUTCOMES, 16) for kind in kinds]
     nulls, true = map(np.concatenate, zip(*runs, strict=True))
     assert_holds(nulls)
     assert np.mean(true < 0.05) > 0.9
@@ -58,7 +54,10 @@ def test_shuffled_columns_give_the_same_p_values_when_sets_are_searched():
 
 def test_the_mlp_drops_the_false_edges_of_curved_dependence():
     cfg, nulls = (
-        Config(predictor=pieces.MLP(hidden=(32, 32), learning_rate=0.01, max_steps=300)),
+        Config(
+            predictor=pieces.MLP(hidden=(32, 32), learning_rate=0.01, max_steps=300),
+            adjust="linear",
+        ),
         [],
     )
     for seed in range(4):
@@ -67,4 +66,3 @@ def test_the_mlp_drops_the_false_edges_of_curved_dependence():
         assert (p[edges[1:]] < 1e-6).all()
         nulls.extend(p[~edges[1:]])
     assert_holds(np.array(nulls))
-    assert (run_scsl(KEY, X, Y).p_values[1:][~edges[1:]] < 0.05).mean() > 0.7

@@ -72,13 +72,13 @@ def test_the_queue_tries_each_set_of_pc_stable(alpha):
 
     def test(a, k, mask):
         log_p = np.log(p_values[a, k, mask @ 2 ** np.arange(m)])
-        return baselines._Tests(log_p, log_p, log_p, 0 * a, mask)
+        return baselines._Tests(log_p, log_p, log_p, log_p, 0 * a, mask)
 
     def p_value(a, b, members):
         return p_values[a, b - p, sum(2 ** (node - p) for node in members)]
 
     adjacent = np.triu(np.ones((p + m, m), bool), 1 - p)
-    weakest = baselines._prune(test, adjacent, alpha, m)
+    _, weakest = baselines._prune(test, adjacent, alpha, m)
     found = {(a, p + k): np.exp(weakest.log_p[a, k]) for a, k in np.argwhere(adjacent).tolist()}
     assert found
     assert found == pytest.approx(slow_pc(p_value, p, m, alpha, m))

@@ -51,6 +51,22 @@ def test_saddlepoint_lies_within_the_binomial_tail_up_to_the_edge_of_its_range(o
     assert beyond < tail < at_or_beyond if ones < 20 else at_or_beyond <= tail < 1e-30
 
 
+def test_the_saddlepoints_gradient_is_that_of_the_root_finders_value():
+    rng = np.random.default_rng(3)
+    a, logits, towards_a, towards_logits = rng.normal(size=(4, 300))
+    y = 1.0 * (rng.logistic(size=300) < logits - 2 + 0.5 * a)
+
+    def moved(step):
+        mean = special.expit(logits - 2 + step * towards_logits)
+        return oracle.saddlepoint_z(a + step * towards_a, y, mean)
+
+    by_a, by_logits = jax.jit(jax.grad(pieces.saddlepoint, (0, 2)))(a, y, logits - 2)
+    slope = by_a @ towards_a + by_logits @ towards_logits
+    assert slope == pytest.approx((moved(1e-5) - moved(-1e-5)) / 2e-5, rel=5e-3)
+    at_zero = jax.jit(jax.grad(pieces.saddlepoint))(0 * a + 1, special.expit(logits), logits)
+    assert np.isfinite(at_zero).all()
+
+
 def test_an_absent_rare_event_is_no_evidence():
     for rate in (1e-4, 2e-3, 5e-3, 2e-2):
         z = pieces.saddlepoint(np.ones(20), np.zeros(20), np.full(20, special.logit(rate)))

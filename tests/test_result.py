@@ -141,12 +141,12 @@ def test_each_pair_is_graded_and_explained():
 def test_columns_tell_what_any_stratum_did():
     flags = np.array([True, False, False])
     strata = {
-        "a": result_of([[-1, -1]], scales=[1, 2, 0], has_curves=flags),
-        "b": result_of([[-1, -1]], scales=[0, 2, 0], has_products=flags[::-1]),
+        "a": result_of([[-1, -1]], scales=[1, 1, 0], has_curves=flags),
+        "b": result_of([[-1, -1]], scales=[0, 1, 0], has_products=flags[::-1]),
         "too small": result_of([[0, 0]], np.full((1, 2), Status.TOO_FEW_ROWS)),
     }
     assert PooledResult("stratum", strata).columns().iloc[:, -3:].to_dict("list") == {
-        "scale": ["raw, normal scores", "log link", "raw"],
+        "scale": ["raw, normal scores", "normal scores", "raw"],
         "curves": [True, False, False],
         "products": [False, False, True],
     }
@@ -229,6 +229,14 @@ def test_a_file_of_version_1_still_loads():
     assert found(result) == EDGES
     assert result.columns().set_index("name").one["smoker"] == "yes"
     assert (result.config.stop_p, result.config.adjust) == (0.5, "linear")
+
+
+def test_a_file_of_version_2_still_loads():
+    result = Result.load(Path(__file__).parent / "fixtures" / "result-v2.npz")
+    assert found(result) == EDGES
+    row = result.to_frame().set_index(["x", "y"]).loc["gene", "lung"]
+    assert (row.verdict, row.explained_by, result.config.adjust) == ("cause", "liver", "flexible")
+    assert 1 < row.odds_ratio_low < row.odds_ratio < row.odds_ratio_high
 
 
 def test_a_file_of_version_1_claims_nothing_that_it_does_not_hold(tmp_path):

@@ -4,7 +4,6 @@ import subprocess
 import sys
 
 import jax
-import jax.export
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,10 +78,10 @@ def test_unusable_columns_get_one_warning_and_harm_no_others(dose, status, named
 
 
 def test_pairs_lost_to_an_outcome_that_copies_an_x_are_named():
-    with pytest.warns(UserWarning, match="copies an X: .*'age → liver'") as caught:
+    with pytest.warns(UserWarning, match="copies an X: .*'gene → marker'") as caught:
         other = run_scsl(KEY, X, Y.assign(marker=2.54 * X.age))
     assert len(caught) == 1
-    assert (other.status[2, 0], other.p_values[2, 0]) == (Status.COLLINEAR, 1)
+    assert (other.status[0, 2], other.p_values[0, 2]) == (Status.COLLINEAR, 1)
     assert found(other) == EDGES
 
 
@@ -100,11 +99,11 @@ def test_levels_are_tested_against_their_reference():
     assert rows.effect["site=skin vs colon", "marker"] == pytest.approx(2, abs=0.3)
 
 
-def test_imputing_counts_a_row_only_where_the_pair_was_observed():
-    y = Y.assign(marker=Y.marker.mask(Y.index % 3 > 0))
-    other = run_scsl(KEY, X, y, Config(missing="impute"))
-    np.testing.assert_array_equal(other.rows[0], [ROWS, ROWS, ROWS // 3])
-    assert found(other) == EDGES
+def test_a_table_without_gaps_is_not_imputed(result):
+    with jax.no_tracing():
+        imputed = run_scsl(KEY, X, Y, Config(missing="impute"))
+    for got, expected in zip(*map(jax.tree.leaves, (imputed, result)), strict=True):
+        np.testing.assert_array_equal(got, expected)
 
 
 def test_jit_and_vmap_agree_with_plain_calls_and_drop_incomplete_rows():
@@ -129,16 +128,6 @@ def test_jit_and_vmap_agree_with_plain_calls_and_drop_incomplete_rows():
         assert_same_p(batch.log_p_values[i], expected.log_p_values)
         np.testing.assert_array_equal(batch.rows[i], ROWS - 40 * i)
         np.testing.assert_array_equal(discoveries[i], expected.discoveries(0.01))
-
-
-def test_imputing_and_a_traced_mask_can_be_exported():
-    def q_values(x, y, pairs):
-        return run_scsl(KEY, x, y, Config(missing="impute"), pairs=pairs).q_values()
-
-    exported = jax.export.export(jax.jit(q_values))(
-        X.to_numpy(), Y.to_numpy(), np.ones((4, 3), bool)
-    )
-    assert exported.out_avals[0].shape == (4, 3)
 
 
 @pytest.mark.parametrize(

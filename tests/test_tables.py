@@ -126,8 +126,7 @@ def test_levels_are_compared_with_the_commonest(wrap):
     inputs, layout = read(wrap(SITE))
     assert [(c.one, c.zero) for c in layout.x] == [("breast", "colon"), ("skin", "colon")]
     np.testing.assert_array_equal(inputs.x, SITE[:, None] == ["breast", "skin"])
-    np.testing.assert_array_equal(inputs.eligible[:, :2], SITE[:, None] != ["skin", "breast"])
-    assert inputs.eligible[:, 2:].all()
+    np.testing.assert_array_equal(inputs.groups, [0, 0, 2, 3, 4])
 
 
 def test_an_ordered_categorical_is_compared_with_its_first_level():
@@ -139,7 +138,7 @@ def test_an_ordered_categorical_is_compared_with_its_first_level():
 def test_a_categorical_covariate_is_dummy_coded():
     inputs, _ = read(covariates=pd.Series(SITE, name="site"))
     np.testing.assert_array_equal(inputs.covariates, SITE[:, None] == ["breast", "skin"])
-    assert inputs.eligible is None
+    np.testing.assert_array_equal(inputs.groups[3:7], [3, 4, 4, 6])
 
 
 def test_none_is_a_level_among_words_and_a_gap_among_numbers():
@@ -231,11 +230,17 @@ def test_drop_refuses_to_lose_most_rows_and_error_to_lose_any():
         read(X.assign(age=X.age.mask(X.index == 0)), missing="error")
 
 
-def test_impute_adds_one_indicator_for_each_pattern_of_gaps():
-    early, late = X.index < 400, X.index >= 590
-    x = X.assign(age=X.age.mask(early), dose=X.dose.mask(early))
-    inputs, _ = read(x, Y.assign(lung=Y.lung.mask(late)), missing="impute")
-    assert sorted(map(tuple, inputs.covariates.T)) == sorted([tuple(early), tuple(late)])
+def test_the_warning_of_dropped_rows_says_what_predicts_them():
+    rng = np.random.default_rng(0)
+
+    def warning(chance):
+        with pytest.warns(UserWarning, match="Dropped") as caught:
+            read(X.assign(dose=X.dose.mask(rng.random(len(X)) < chance)))
+        return str(caught[0].message)
+
+    assert sum("depends on" in warning(0.2) for _ in range(50)) <= 2
+    assert "depends on 'smoker', so" in (message := warning(0.1 + 0.4 * X.smoker))
+    assert '"impute"' in message
 
 
 def test_a_dict_of_traced_columns_keeps_its_names():

@@ -21,6 +21,43 @@ def map_in_blocks(function: Callable[[Array], Any], inputs: Array, most: int) ->
     return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2)[:count], outputs)
 
 
+def map_where(function: Callable[[Array], Any], wanted: Array, most: int) -> Any:
+    """``function(i)`` for each wanted i, so many at a time, and zeros for the others."""
+    count = len(wanted)
+    block = min(most, count)
+    _, order = jax.lax.top_k(jnp.pad(wanted, (0, -count % block)) * 1.0, count + -count % block)
+    # Jitted, so that finding the shapes and making the loop share one trace.
+    batched = jax.jit(jax.vmap(function) if block > 1 else lambda i: stack_one(function(i[0])))
+
+    def run_block(turn: Array, outputs: Any) -> Any:
+        lanes = jax.lax.dynamic_slice_in_dim(order, turn * block, block)
+        is_live = turn * block + jnp.arange(block) < wanted.sum()
+        destination = jnp.where(is_live, lanes, count)
+        new = batched(jnp.where(is_live, lanes, lanes[0]))
+        return jax.tree.map(lambda a, b: a.at[destination].set(b, mode="drop"), outputs, new)
+
+    shapes = batched.trace(order[:block]).out_info
+    blank = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), shapes)
+    return jax.lax.fori_loop(0, -(-wanted.sum() // block), run_block, blank)
+
+
+def stack_one(tree: Any) -> Any:
+    """A batch of one."""
+    return jax.tree.map(lambda leaf: leaf[None], tree)
+
+
+def pick(tree: Any, index: Array | int) -> Any:
+    """One of a batch."""
+    return jax.tree.map(lambda leaf: leaf[index], tree)
+
+
+def when(condition: Array, compute: Callable[[], Any], otherwise: Any) -> Any:
+    """``lax.cond`` that still saves the work under ``vmap``, if no lane needs it."""
+    done = jnp.zeros_like(condition)
+    start = condition, otherwise
+    return jax.lax.while_loop(lambda state: state[0], lambda _: (done, compute()), start)[1]
+
+
 def drain(
     step: Callable[[Any, Any], Any],
     urgency: Callable[[Any], Array],

@@ -1,59 +1,84 @@
-"""The refit stage: one exact test for each step, until a pair's shortlist is spent."""
+"""The refit stage: one exact test for each step, until a pair's shortlist is spent.
+
+The first step is at the empty set, and gives the total effect.
+"""
 
 import jax.numpy as jnp
+from jax import Array
 
-from scsl_jax._core import sets
-from scsl_jax._core.config import Config
-from scsl_jax._core.context import Context, problem
-from scsl_jax._core.pair import Pair, Stage, move_on
-from scsl_jax._core.predictors import resolve
+from scsl_jax._core.context import Context, Draw, problem
+from scsl_jax._core.form import Form
+from scsl_jax._core.gaps.pool import pool_estimates, pool_scores
+from scsl_jax._core.pair import Pair, Stage, has_stopped, is_settled, move_on
 from scsl_jax._core.refit import exact, last_layer
-from scsl_jax._core.refit.shortlist import Shortlist, choose, is_material, penalised
-from scsl_jax._core.refit.tail import Test
+from scsl_jax._core.refit.exact import Test
+from scsl_jax._core.refit.shortlist import RULED_OUT, Shortlist, choose, is_material, penalised
 from scsl_jax._core.status import Status
 
 
-def refit(context: Context, pair: Pair, cfg: Config) -> Pair:
+def refit(context: Context, pair: Pair, form: Form) -> Pair:
     """Test the pending set exactly, keep it if it is the best, and choose the next."""
-    tested = pair.pending
-    z, effect, status = _test(context, pair, cfg)
-    statistic = penalised(z, pair.pending_penalty)
-    is_first = pair.steps == 0
-    is_best = is_first | (jnp.abs(statistic) < jnp.abs(pair.statistic)) | (status != Status.OK)
+    is_first, counts_empty_set = pair.steps == 0, form.way.counts_empty_set
+    tested = pair.pending & ~is_first
+    penalty = jnp.where(is_first, 0 if counts_empty_set else RULED_OUT, pair.pending_penalty)
+    z, effect, error, status = test(context, pair.j, pair.k, tested, form)
+    statistic = penalised(z, penalty)
+    is_best = jnp.where(
+        is_first,
+        ~is_settled(context, pair.j, pair.k, pair.statistic),
+        jnp.abs(statistic) < jnp.abs(pair.statistic),
+    )
+    is_best |= status != Status.OK
     has_moved = is_material(pair.statistic, statistic)
-    previous = pair.mask
+    previous = jnp.where(is_first, tested, pair.mask)
     pair = pair._replace(
         mask=jnp.where(is_best, tested, pair.mask),
         statistic=jnp.where(is_best, statistic, pair.statistic),
         unpenalised=jnp.where(is_best, z, pair.unpenalised),
         effect=jnp.where(is_best, effect, pair.effect),
         status=status,
+        total=jnp.where(is_first, z, pair.total),
+        total_effect=jnp.where(is_first, effect, pair.total_effect),
+        total_error=jnp.where(is_first, error, pair.total_error),
     )
 
-    candidates = shortlist(context, pair, cfg)
+    candidates = shortlist(context, pair, form)
     known = jnp.all(candidates.masks == jnp.stack([tested, previous])[:, None], axis=-1).any(axis=0)
+    known &= candidates.penalties >= penalty  # else it may yet do better
     # After a move the flips are new sets. Each move lowers |z| by a margin, so this ends.
-    known &= candidates.penalties >= pair.pending_penalty  # else it may yet do better
     tried = known | (pair.tried & ~(candidates.is_flip & has_moved))
     choice, has_more = choose(candidates, tried, pair.unpenalised, pair.statistic)
+    # The set that the search found comes second.
+    waits = is_first & (pair.pending.any() | (not counts_empty_set))
     pair = pair._replace(
-        tried=tried.at[choice].set(True),
-        pending=candidates.masks[choice],
-        pending_penalty=candidates.penalties[choice],
+        tried=tried | ((jnp.arange(len(tried)) == choice) & ~waits),
+        pending=jnp.where(waits, pair.pending, candidates.masks[choice]),
+        pending_penalty=jnp.where(waits, pair.pending_penalty, candidates.penalties[choice]),
     )
-    return move_on(pair, jnp.where(has_more, Stage.REFIT, Stage.DESCRIBE), cfg)
+    goes_on = (has_more | waits) & ~has_stopped(pair.statistic, context.log_stop_p)
+    return move_on(pair, jnp.where(goes_on, Stage.REFIT, Stage.DESCRIBE))
 
 
-def shortlist(context: Context, pair: Pair, cfg: Config) -> Shortlist:
+def shortlist(context: Context, pair: Pair, form: Form) -> Shortlist:
     """The sets that a pair may refit, given its best so far."""
-    task = problem(context, pair.j, pair.k, cfg)
-    return sets.choose(cfg, len(pair.mask)).shortlist(task, pair.mask, pair.statistic)
+    return form.way.shortlist(problem(context, pair.j, pair.k, form), pair.mask, pair.statistic)
 
 
-def _test(context: Context, pair: Pair, cfg: Config) -> Test:
-    assert context.exact is not None
-    subject = context.data, pair.j, pair.k, pair.pending
-    features = getattr(resolve(cfg.predictor), "features", None)
-    if features is None:
-        return exact.test(context.exact, *subject)
-    return last_layer.test(context.exact, *subject, features(context.params, *subject))
+def test(context: Context, a: Array, k: Array, mask: Array, form: Form) -> Test:
+    """The exact test of column ``a`` against Y_k at one set, pooled over the imputations."""
+
+    def on(draw: Draw) -> Test:
+        assert draw.exact is not None
+        subject = draw.data, a, k, mask
+        if features := getattr(form.predictor, "features", None):
+            learned = features(draw.params, *subject)
+            return last_layer.test(draw.exact, *subject, form.all_binary, learned)
+        return exact.test(draw.exact, *subject, form.all_binary)
+
+    return pooled(context.each(on), context.is_drawn)
+
+
+def pooled(tests: Test, is_drawn: Array) -> Test:
+    """One test from those of all the imputations, which fails if any does."""
+    effect, error = pool_estimates(tests.effect, tests.error, is_drawn)
+    return Test(pool_scores(tests.statistic, is_drawn), effect, error, tests.status.max())

@@ -1,66 +1,132 @@
 """Everything that is fitted once for a data set, and then read by every pair."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core import sets
-from scsl_jax._core.config import Config
-from scsl_jax._core.data import Data, Inputs, prepare, targets
-from scsl_jax._core.predictors import Linear, resolve
-from scsl_jax._core.predictors.linear import LinearFit, SweepWalk
-from scsl_jax._core.refit import exact
+from scsl_jax._core import keys, marginal
+from scsl_jax._core.adjustment import Adjustment
+from scsl_jax._core.batching import map_where, pick, stack_one
+from scsl_jax._core.data import Data
+from scsl_jax._core.flexible.choose import Misfit
+from scsl_jax._core.form import Form
+from scsl_jax._core.gaps.chain import has_gaps, impute
+from scsl_jax._core.predictors.linear import LinearFit, SweepWalk, least_squares
+from scsl_jax._core.refit import exact, odds
+from scsl_jax._core.refit.models import Models
 from scsl_jax._core.search.descent import PlainWalk
 from scsl_jax._core.sets.interface import Problem
+from scsl_jax._core.sheet import Sheet, as_data
 
-_FIT, _SEARCH = range(2)
 
+class Draw(NamedTuple):
+    """The data with one imputation of any gaps, and their models."""
 
-class Context(NamedTuple):
-    """The prepared data and its models."""
-
-    seed: Array  # raw key data, which unlike a typed key can be placed on any mesh
     data: Data
-    targets: Array
     linear: LinearFit
     params: Any  # the predictor's
     exact: exact.Exact | None
+    margins: marginal.Margins
+    as_given: tuple[LinearFit, Array]  # the linear fit and the scales of the raw columns
+    log_odds: tuple[Array, Array]  # the total log odds ratios, and their errors
+
+
+class Context(NamedTuple):
+    seed: Array
+    draws: Draw  # with a leading axis. The search reads the first, and the tests pool all.
+    is_drawn: Array  # (draws,) only the first, if there turn out to be no gaps
     guide: Any  # of the way of choosing sets
+    misfit: Misfit
+    groups: Array
+    log_stop_p: Array
     # Each column's place in an order that depends on the data alone. Random draws go by it, so
     # that shuffling the columns changes nothing.
     x_place: Array
     y_place: Array
 
+    @property
+    def first(self) -> Draw:
+        return pick(self.draws, 0)
 
-def fit(seed: Array, inputs: Inputs, cfg: Config) -> Context:
-    """Prepare the data, and fit the models that the settings call for."""
-    data = prepare(inputs, cfg.missing)
-    linear, predictor = Linear().fit(seed, data), resolve(cfg.predictor)
-    params = linear if isinstance(predictor, Linear) else predictor.fit(_key(seed, _FIT), data)
-    models = exact.fit(data, linear.rank) if cfg.refit or cfg.sets == "ordered" else None
+    def each(self, function: Callable[[Draw], Any]) -> Any:
+        """A function's values on all the draws, stacked."""
+        return _stacked(lambda i: function(pick(self.draws, i)), self.is_drawn)
 
+
+def fit(
+    seed: Array, state: Adjustment, on_x: Models, log_stop_p: Array, form: Form, room: int
+) -> Context:
+    """Draw the gaps, and fit what the settings call for. ``on_x`` are the models on X alone."""
+    sheet, terms = state.sheet, state.choice.terms.first(room)
+    models = jax.tree.map(lambda *leaves: jnp.stack(leaves), state.models, on_x)
+
+    def draw(i: Array) -> Draw:
+        filled = impute(keys.derive(seed, keys.DRAW, i), sheet, terms) if form.imputes else sheet
+        data = as_data(filled)
+        linear = least_squares(data)
+        params = linear if form.is_linear else form.predictor.fit(keys.derive(seed, keys.FIT), data)
+        shared, zeros = None, jnp.zeros_like(linear.regression.coefficients)
+        log_odds = zeros, zeros
+        if form.fits_exactly:
+            shared = exact.fit(filled, data, terms, models, linear.rank)
+            log_odds = odds.log_odds_ratios(shared, filled, data, on_x)
+        margins = marginal.margins(data, form.all_binary)
+        return Draw(
+            data, linear, params, shared, margins, _as_given(filled, linear, data), log_odds
+        )
+
+    is_drawn = (jnp.arange(form.draws) == 0) | (form.imputes and has_gaps(sheet).any())
+    draws = _stacked(draw, is_drawn)
+    data, linear, _, shared, *_ = pick(draws, 0)
     association = jnp.abs(linear.gram[: data.x.shape[1], data.x.shape[1] :])
-    x_place, y_place = (jnp.argsort(jnp.argsort(-association.sum(axis))) for axis in (1, 0))
-    guide = sets.choose(cfg, len(y_place)).fit(data, linear, models, y_place)
-    return Context(seed, data, targets(data), linear, params, models, guide, x_place, y_place)
+    x_place, y_place = (_ranks(association.sum(axis)) for axis in (1, 0))
+    guide = form.way.fit(data, linear, shared, y_place)
+    misfit = state.choice.misfit
+    return Context(seed, draws, is_drawn, guide, misfit, sheet.groups, log_stop_p, x_place, y_place)
 
 
-def problem(context: Context, j: Array, k: Array, cfg: Config) -> Problem:
-    """The search problem of X_j and Y_k. Its key does not depend on the chunk or the device."""
-    data, predictor = context.data, resolve(cfg.predictor)
+def problem(context: Context, j: Array, k: Array, form: Form) -> Problem:
+    """The search problem of X_j and Y_k."""
+    data, linear, params, *_ = context.first
     m = data.y.shape[1]
     allowed = (jnp.arange(m) != k) & (data.scale[-m:] > 0)
-    statistic = predictor.statistic(context.params, data, j, k)
-    is_linear = isinstance(predictor, Linear)
-    walk = SweepWalk(context.linear, j, k) if is_linear else PlainWalk(statistic, allowed)
-    key = _key(context.seed, _SEARCH, context.x_place[j], context.y_place[k])
-    return Problem(j, k, key, allowed, context.y_place, statistic, walk, context.guide)
+    statistic = form.predictor.statistic(params, data, j, k)
+    return Problem(
+        j=j,
+        k=k,
+        key=keys.derive(context.seed, keys.SEARCH, context.x_place[j], context.y_place[k]),
+        allowed=allowed,
+        place=context.y_place,
+        statistic=statistic,
+        walk=SweepWalk(linear, j, k) if form.is_linear else PlainWalk(statistic, allowed),
+        guide=context.guide,
+        is_curved=context.misfit.size[k - m] > 0,
+        bends=context.misfit.outcomes[k - m],
+    )
 
 
-def _key(seed: Array, *meaning: Array | int) -> Array:
-    key = jax.random.wrap_key_data(seed, impl="threefry2x32")
-    for part in meaning:
-        key = jax.random.fold_in(key, part)
-    return key
+def _stacked(function: Callable[[Any], Any], is_drawn: Array) -> Any:
+    if len(is_drawn) == 1:
+        return stack_one(function(0))
+    return map_where(function, is_drawn, 1)
+
+
+def _as_given(sheet: Sheet, linear: LinearFit, data: Data) -> tuple[LinearFit, Array]:
+    if sheet.scales is None:
+        return linear, data.scale
+
+    def refit() -> tuple[LinearFit, Array]:
+        raw = as_data(replace(sheet, scales=None))
+        return least_squares(raw), raw.scale
+
+    return jax.lax.cond(sheet.scales.is_chosen.any(), refit, lambda: (linear, data.scale))
+
+
+def _ranks(sizes: Array) -> Array:
+    """Each one's place, largest first, by counting: sorts are slow to compile."""
+    is_earlier = jnp.tri(len(sizes), k=-1, dtype=bool)
+    return jnp.sum((sizes > sizes[:, None]) | ((sizes == sizes[:, None]) & is_earlier), axis=1)

@@ -3,21 +3,23 @@
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.data import Data, counted_rows, rows_needed
+from scsl_jax._core.data import counted_rows, rows_needed
 from scsl_jax._core.predictors.linear import REDUNDANT, LinearFit
+from scsl_jax._core.sheet import Sheet, as_data
 from scsl_jax._core.status import Status
 from scsl_jax._core.sweep import dot, regress
 
 
-def column_status(data: Data, linear: LinearFit) -> Array:
-    """(p + c + m,) Marks constant columns, and those that the rest of their tier determine."""
-    width = data.x.shape[1]
+def column_status(sheet: Sheet, linear: LinearFit) -> Array:
+    """(p + m,) Marks scarce and constant columns, and those that their own tier determines."""
+    width = len(sheet.unit) - sheet.outcomes
     x_gram, y_gram = linear.gram[:width, :width], linear.gram[width:, width:]
     y_inverse = regress(y_gram, len(y_gram), REDUNDANT).inverse
     collinear = jnp.concatenate(
         [_is_determined(x_gram, linear.regression.inverse), _is_determined(y_gram, y_inverse)]
     )
-    return jnp.select([data.scale == 0, collinear], [Status.CONSTANT, Status.COLLINEAR], Status.OK)
+    causes = [Status.TOO_FEW_ROWS, Status.CONSTANT, Status.COLLINEAR]
+    return jnp.select([sheet.is_scarce, sheet.span == 0, collinear], causes, Status.OK)
 
 
 def _is_determined(gram: Array, inverse: Array) -> Array:
@@ -29,9 +31,11 @@ def _is_determined(gram: Array, inverse: Array) -> Array:
     return passed_over | (own_variance < REDUNDANT) | jnp.any(needed > 10 * REDUNDANT, axis=1)
 
 
-def pair_status(data: Data, linear: LinearFit, columns: Array, pairs: Array) -> tuple[Array, Array]:
+def pair_status(
+    sheet: Sheet, linear: LinearFit, columns: Array, pairs: Array
+) -> tuple[Array, Array]:
     """(p, m) Each pair's status before its search, and the number of rows that count toward it."""
-    p, m = pairs.shape
+    (p, m), data = pairs.shape, as_data(sheet, observed_only=True)
     x_status, y_status = columns[:p, None], columns[-m:]
     constant = (x_status == Status.CONSTANT) | (y_status == Status.CONSTANT)
     rows = jnp.full((p, m), data.weights.sum())
@@ -39,16 +43,23 @@ def pair_status(data: Data, linear: LinearFit, columns: Array, pairs: Array) -> 
         counted = counted_rows(data)
         x_rows, y_rows = counted[:p].T, counted[-m:].T
         rows = dot(x_rows.T, y_rows)
-        constant |= _is_flat(data.x[:, :p], x_rows, y_rows) | _is_flat(data.y, y_rows, x_rows).T
-    needed = rows_needed(linear.rank + m)
+        constant |= _is_flat(data.x, x_rows, y_rows) | _is_flat(data.y, y_rows, x_rows).T
+    needed = rows_needed(linear.rank + jnp.sum(sheet.span[-m:] > 0))
     status = jnp.select(
         [
             ~pairs,
+            (x_status == Status.TOO_FEW_ROWS) | (y_status == Status.TOO_FEW_ROWS),
             constant & (rows > 1),
             rows < needed,
             (x_status == Status.COLLINEAR) | (y_status == Status.COLLINEAR),
         ],
-        [Status.NOT_TESTED, Status.CONSTANT, Status.TOO_FEW_ROWS, Status.COLLINEAR],
+        [
+            Status.NOT_TESTED,
+            Status.TOO_FEW_ROWS,
+            Status.CONSTANT,
+            Status.TOO_FEW_ROWS,
+            Status.COLLINEAR,
+        ],
         Status.OK,
     )
     return status, rows.astype(int)

@@ -1,32 +1,44 @@
 """The test of a pair with nothing conditioned on, for comparison with the causal one."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.data import Data, pair_weights
+from scsl_jax._core.batching import when
+from scsl_jax._core.data import Data, counted_rows, pair_weights, targets
 from scsl_jax._core.refit import glm
 from scsl_jax._core.refit.tail import Side, compare
+from scsl_jax._core.sweep import dot
 
 
-def marginal_statistic(data: Data, targets: Array, j: Array, k: Array) -> Array:
-    """The normal score of X_j against Y_k. ``targets`` is ``data.targets(data)``."""
+class Margins(NamedTuple):
+    # Two binary columns have four kinds of row, which spares the saddlepoint its passes over all n.
+    counts: Array  # (p + c, m, 4)
+    targets: Array | None  # unless all columns are binary
+
+
+def margins(data: Data, all_binary: bool) -> Margins:
+    width, values, counted = data.x.shape[1], targets(data), counted_rows(data)
+    cells = jnp.stack([counted * (1 - values), counted * values], axis=1)
+    x, y = (side.reshape(-1, len(data.weights)) for side in (cells[:width], cells[width:]))
+    counts = dot(x, y.T).reshape(width, 2, -1, 2).transpose(0, 2, 3, 1)
+    return Margins(counts.reshape(width, -1, 4), None if all_binary else values)
+
+
+def marginal_statistic(data: Data, margins: Margins, j: Array, k: Array) -> Array:
+    """The normal score of X_j against Y_k."""
     columns = jnp.stack([j, data.x.shape[1] + k])
+    binary = data.binary[columns]
 
-    def on_rows(values: Array, weights: Array) -> Array:
-        responses = glm.Response(values, data.binary[columns])
+    def on(values: Array, weights: Array, is_binary: bool) -> Array:
+        responses = glm.Response(values, binary | is_binary)
         means = jax.vmap(glm.intercept, (0, None))(responses, weights)
         sides = Side(responses, jnp.broadcast_to(means[:, None], values.shape), jnp.ones(2, bool))
-        return compare(sides, weights, jnp.ones(())).statistic
+        return compare(sides, weights, jnp.ones(()), binary * 1.0, all_binary=is_binary)[0]
 
-    def on_counts(values: Array, weights: Array) -> Array:
-        x, y = values
-        n, nx, ny, both = (jnp.sum(weights * cell) for cell in (1, x, y, x * y))
-        counts = jnp.stack([n - nx - ny + both, nx - both, ny - both, both])
-        return on_rows(jnp.array([[0.0, 1, 0, 1], [0, 0, 1, 1]]), counts)
-
-    # Binary columns have four kinds of row, which spares the saddlepoint its passes over all n.
-    all_binary = jnp.all(data.binary | (data.scale == 0))
-    return jax.lax.cond(
-        all_binary, on_counts, on_rows, targets[columns], pair_weights(data, *columns)
-    )
+    z = on(jnp.array([[0.0, 1, 0, 1], [0, 0, 1, 1]]), margins.counts[j, k], True)
+    if (values := margins.targets) is None:
+        return z
+    return when(~binary.all(), lambda: on(values[columns], pair_weights(data, *columns), False), z)

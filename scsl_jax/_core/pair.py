@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.config import Config
+from scsl_jax._core.context import Context
 from scsl_jax._core.gcm import log_p_value
 from scsl_jax._core.status import Status
 
@@ -37,17 +37,26 @@ class Pair(NamedTuple):
     pending: Array  # (m,) the set to refit next
     pending_penalty: Array
     tried: Array  # (candidates,) which places on the shortlist have been refitted
+    total: Array  # the statistic at the empty set; inf until it is known
+    total_effect: Array  # NaN until it is estimated
+    total_error: Array  # 0 for no interval
+    mediators: Array  # (m,)
+    confounders: Array  # (3,) places among X and the covariates, or −1
 
 
-def has_stopped(statistic: Array, cfg: Config) -> Array:
+def has_stopped(statistic: Array, log_stop_p: Array) -> Array:
     """The early stop: p has passed ``stop_p``, and further sets could only raise it."""
-    return log_p_value(statistic) > jnp.log(cfg.stop_p)
+    return log_p_value(statistic) > log_stop_p
 
 
-def move_on(pair: Pair, stage: Array | Stage, cfg: Config) -> Pair:
-    """Send a pair to a stage, or past all testing if it has stopped or failed."""
+def is_settled(context: Context, j: Array, k: Array, statistic: Array) -> Array:
+    """Whether an amortised statistic stops a pair with no exact test."""
+    return has_stopped(statistic, context.log_stop_p) & ~context.misfit.may_hide(j, k)
+
+
+def move_on(pair: Pair, stage: Array | Stage) -> Pair:
+    """Send a pair to a stage, or past all testing if it has failed."""
     status = jnp.where(jnp.isfinite(pair.statistic), pair.status, Status.FAILED)
-    is_over = has_stopped(pair.statistic, cfg) | (status != Status.OK)
-    stage = jnp.where(is_over, Stage.DESCRIBE, stage)
+    stage = jnp.where(status == Status.OK, stage, Stage.DESCRIBE)
     steps = jnp.where(stage == pair.stage, pair.steps + 1, 0)
     return pair._replace(stage=stage, steps=steps, status=status)

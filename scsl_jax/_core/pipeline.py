@@ -1,6 +1,6 @@
-"""The whole analysis as three pure steps: ``start``, ``advance`` for each stage, ``finish``.
+"""The tests of all pairs as three pure steps: ``start``, ``advance`` for each stage, ``finish``.
 
-    prepare → fit → screen → search → refit → describe
+    screen → search → refit → describe
 
 Under ``jit`` they compile into one program. A host loop can instead call ``advance`` a few chunks
 at a time, to show progress and save checkpoints, and gets the same answer.
@@ -15,85 +15,133 @@ import jax.numpy as jnp
 from jax import Array
 from jax.sharding import Mesh
 
-from scsl_jax._core import confirm, context, diagnosis, propose, sets
+from scsl_jax._core import confirm, context, diagnosis, propose
+from scsl_jax._core.adjustment import Adjustment
 from scsl_jax._core.batching import drain
-from scsl_jax._core.config import Config
 from scsl_jax._core.context import Context
-from scsl_jax._core.data import Inputs
+from scsl_jax._core.describe import describe
+from scsl_jax._core.explain import CONFOUNDERS
+from scsl_jax._core.form import Form
+from scsl_jax._core.gaps.pool import pool_estimates
 from scsl_jax._core.gcm import log_p_value
-from scsl_jax._core.marginal import marginal_statistic
-from scsl_jax._core.pair import Pair, Stage, has_stopped
+from scsl_jax._core.pair import Pair, Stage, has_stopped, is_settled
 from scsl_jax._core.predictors import linear
+from scsl_jax._core.refit.models import Models
 from scsl_jax._core.status import Status
+from scsl_jax._core.terms import uses
 
 
-class Edges(NamedTuple):
-    """The findings: (p, m) arrays unless noted."""
+class Facts(NamedTuple):
+    """The findings that need no search."""
+
+    rows: Array  # (p, m), like the next two
+    log_odds_ratios: Array
+    log_odds_errors: Array  # 0 where there is no odds ratio
+    column_status: Array  # (p + m,) like the next three
+    scales: Array
+    has_curves: Array
+    has_products: Array
+    lacks_terms: Array  # () there was no room for all that the models needed
+
+
+class Tests(NamedTuple):
+    """The findings of the stages: (p, m) arrays unless noted."""
 
     statistics: Array
     log_p_values: Array
     effects: Array
     marginal_log_p_values: Array
     status: Array
-    rows: Array
     conditioning_sets: Array  # (p, m, m)
     traces: Array | None  # (p, m, steps)
-    column_status: Array  # (p + c + m,)
+    total_log_p_values: Array
+    total_effects: Array
+    total_errors: Array  # 0 where there is no interval
+    mediators: Array  # (p, m, m)
+    confounders: Array  # (p, m, 3)
 
 
 class Started(NamedTuple):
+    """Here p counts the covariates too, as X columns whose pairs are not wanted."""
+
     context: Context
     pairs: Pair  # p · m of them, row by row
-    rows: Array
-    column_status: Array
+    facts: Facts
 
 
-def stages(m: int, cfg: Config) -> list[Stage]:
+def stages(form: Form) -> list[Stage]:
     """The stages that these settings use, in order."""
-    way = sets.choose(cfg, m)
-    is_used = way.rounds, way.searches, cfg.refit, True
-    return list(compress(Stage, is_used))
+    return list(compress(Stage, (form.way.rounds, form.way.searches, form.cfg.refit, True)))
 
 
-def start(seed: Array, inputs: Inputs, wanted: Array, cfg: Config) -> Started:
+def start(
+    seed: Array,
+    state: Adjustment,
+    on_x: Models,
+    wanted: Array,
+    log_stop_p: Array,
+    *,
+    form: Form,
+    room: int,
+) -> Started:
     """Fit the shared models, and queue each wanted pair that can be tested."""
-    shared = context.fit(seed, inputs, cfg)
-    columns = diagnosis.column_status(shared.data, shared.linear)
-    status, rows = diagnosis.pair_status(shared.data, shared.linear, columns, wanted)
-
-    def queue(j: Array, k: Array) -> Pair:
-        empty, zero = jnp.zeros(m, bool), jnp.zeros(())
-        steps = sets.choose(cfg, m).sets_searched(m) if cfg.trace else 0
-        has_marginal = (status[j, k] == Status.COLLINEAR) | (status[j, k] == Status.TOO_FEW_ROWS)
-        stage = jnp.select(
-            [status[j, k] == Status.OK, has_marginal],
-            [stages(m, cfg)[0], Stage.DESCRIBE],
-            Stage.DONE,
-        )
-        pair = Pair(
-            j=j,
-            k=k,
-            stage=stage.astype(jnp.int32),
-            steps=jnp.zeros((), jnp.int32),
-            status=status[j, k].astype(jnp.int32),
-            mask=empty,
-            statistic=zero + jnp.inf,
-            effect=zero + jnp.nan,
-            marginal=zero,
-            trace=jnp.full(steps, zero + jnp.inf),
-            highest=zero,
-            unpenalised=zero,
-            pending=empty,
-            pending_penalty=zero,
-            tried=empty[:0],
-        )
-        if not cfg.refit:
-            return pair
-        candidates = jax.eval_shape(partial(confirm.shortlist, cfg=cfg), shared, pair)
-        return pair._replace(tried=jnp.zeros(len(candidates.masks), bool))
-
+    shared, sheet = context.fit(seed, state, on_x, log_stop_p, form, room), state.sheet
+    columns = diagnosis.column_status(sheet, shared.first.linear)
+    status, rows = diagnosis.pair_status(sheet, shared.first.linear, columns, wanted)
     p, m = wanted.shape
-    return Started(shared, jax.vmap(queue)(*jnp.divmod(jnp.arange(p * m), m)), rows, columns)
+    j, k = jnp.divmod(jnp.arange(p * m), m)
+    totals = linear.at_empty_set(shared.first.linear).ravel()
+    pairs = jax.vmap(partial(_queue, shared, form))(j, k, status.ravel(), totals)
+
+    log_odds, errors = jax.vmap(jax.vmap(pool_estimates, (1, 1, None)), (1, 1, None))(
+        *shared.draws.log_odds, shared.is_drawn
+    )
+    is_rescaled = sheet.binary & False if sheet.scales is None else sheet.scales.is_chosen
+    has_curves, has_products = uses(state.choice.terms, p + m)
+    facts = Facts(
+        rows=rows,
+        log_odds_ratios=jnp.where(status == Status.OK, log_odds, 0),
+        log_odds_errors=jnp.where(status == Status.OK, errors, 0),
+        column_status=columns,
+        scales=is_rescaled.astype(jnp.int32),
+        has_curves=has_curves,
+        has_products=has_products,
+        lacks_terms=state.choice.is_full,
+    )
+    return Started(shared, pairs, facts)
+
+
+def _queue(shared: Context, form: Form, j: Array, k: Array, status: Array, total: Array) -> Pair:
+    m, zero = len(shared.y_place), jnp.zeros(())
+    # The linear statistic at the empty set is free, and settles most pairs.
+    is_null = form.is_linear & is_settled(shared, j, k, total)
+    is_over = is_null & form.way.counts_empty_set
+    has_marginal = (status == Status.COLLINEAR) | (status == Status.TOO_FEW_ROWS)
+    stage = jnp.where(is_over, Stage.DESCRIBE, stages(form)[0])
+    stage = jnp.select([status == Status.OK, has_marginal], [stage, Stage.DESCRIBE], Stage.DONE)
+    statistic, empty = jnp.where(is_over, total, jnp.inf), jnp.zeros(m, bool)
+    return Pair(
+        j=j,
+        k=k,
+        stage=stage.astype(jnp.int32),
+        steps=jnp.zeros((), jnp.int32),
+        status=status.astype(jnp.int32),
+        mask=empty,
+        statistic=statistic,
+        effect=zero + jnp.nan,
+        marginal=zero,
+        trace=jnp.full(form.way.sets_searched(m) if form.cfg.trace else 0, jnp.abs(statistic)),
+        highest=zero,
+        unpenalised=zero,
+        pending=empty,
+        pending_penalty=zero,
+        tried=jnp.zeros(form.way.shortlisted(m) if form.cfg.refit else 0, bool),
+        total=jnp.where(is_null, total, jnp.inf),
+        total_effect=zero + jnp.nan,
+        total_error=zero,
+        mediators=empty,
+        confounders=jnp.full(CONFOUNDERS, -1, jnp.int32),
+    )
 
 
 def advance(
@@ -102,7 +150,7 @@ def advance(
     max_chunks: Array | int,
     *,
     stage: Stage,
-    cfg: Config,
+    form: Form,
     chunk: int,
     mesh: Mesh | None,
 ) -> Pair:
@@ -111,7 +159,7 @@ def advance(
         Stage.SCREEN: propose.screen,
         Stage.SEARCH: propose.search,
         Stage.REFIT: confirm.refit,
-        Stage.DESCRIBE: _describe,
+        Stage.DESCRIBE: describe,
     }[stage]
 
     def urgency(pairs: Pair) -> Array:
@@ -119,7 +167,7 @@ def advance(
         return jnp.where(pairs.stage == stage, -pairs.steps.astype(jnp.float32), -jnp.inf)
 
     return drain(
-        partial(step, cfg=cfg),
+        partial(step, form=form),
         urgency,
         shared,
         pairs,
@@ -129,35 +177,31 @@ def advance(
     )
 
 
-def _describe(shared: Context, pair: Pair, cfg: Config) -> Pair:
-    """Add the marginal test, and a least-squares effect for a pair that was never refitted."""
-    data, j, k = shared.data, pair.j, pair.k
-    slope, is_defined = linear.slope(shared.linear, j, k, pair.mask)
-    slope *= data.scale[data.x.shape[1] + k] / data.scale[j]
-    is_refitted = ~jnp.isnan(pair.effect)
-    is_determined = (pair.status == Status.OK) & ~is_defined & ~is_refitted
-    return pair._replace(
-        stage=jnp.array(Stage.DONE),
-        status=jnp.where(is_determined, Status.COLLINEAR, pair.status),
-        effect=jnp.where(is_refitted, pair.effect, slope),
-        marginal=marginal_statistic(data, shared.targets, j, k),
-    )
-
-
-@partial(jax.jit, static_argnames="cfg")
-def finish(pairs: Pair, rows: Array, column_status: Array, cfg: Config) -> Edges:
+def finish(pairs: Pair, log_stop_p: Array) -> Tests:
     """Arrange the pairs as tables, with p = 1 for those that stopped early or have a status."""
-    pairs = jax.tree.map(lambda leaf: leaf.reshape(*rows.shape, *leaf.shape[1:]), pairs)
-    ok = pairs.status == Status.OK
-    statistics = jnp.where(ok, pairs.statistic, 0)
-    return Edges(
-        statistics=statistics,
-        log_p_values=jnp.where(ok & ~has_stopped(statistics, cfg), log_p_value(statistics), 0),
-        effects=jnp.where(ok, pairs.effect, 0),
+    m = pairs.mask.shape[1]
+    count = len(pairs.j) // m
+    pairs = jax.tree.map(lambda leaf: leaf.reshape(count, m, *leaf.shape[1:]), pairs)
+
+    def if_tested(table: Array, otherwise: int = 0) -> Array:
+        ok = jnp.expand_dims(pairs.status == Status.OK, range(2, table.ndim))
+        return jnp.where(ok, table, jnp.array(otherwise, table.dtype))
+
+    def log_p(statistic: Array) -> Array:
+        return if_tested(jnp.where(has_stopped(statistic, log_stop_p), 0, log_p_value(statistic)))
+
+    return Tests(
+        statistics=if_tested(pairs.statistic),
+        log_p_values=log_p(pairs.statistic),
+        effects=if_tested(pairs.effect),
         marginal_log_p_values=jnp.where(pairs.marginal == 0, 0, log_p_value(pairs.marginal)),
         status=pairs.status,
-        rows=rows,
-        conditioning_sets=pairs.mask & ok[..., None],
-        traces=jnp.where(ok[..., None], jax.lax.cummin(pairs.trace, 2), 0) if cfg.trace else None,
-        column_status=column_status,
+        conditioning_sets=if_tested(pairs.mask),
+        traces=if_tested(jax.lax.cummin(pairs.trace, 2)) if pairs.trace.shape[2] else None,
+        # A direct cause is a cause, even where the empty set is too noisy to show it.
+        total_log_p_values=jnp.fmin(log_p(pairs.total), log_p(pairs.statistic)),
+        total_effects=if_tested(pairs.total_effect),
+        total_errors=if_tested(pairs.total_error),
+        mediators=if_tested(pairs.mediators),
+        confounders=if_tested(pairs.confounders, -1),
     )

@@ -1,5 +1,6 @@
-"""A tail probability for the covariance with a binary column that holds for rare events."""
+"""Tail probabilities from a cumulant generating function, which hold for rare events."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -7,28 +8,135 @@ import jax.numpy as jnp
 from jax import Array
 
 _MAX_STEPS = 30
-_TOLERANCE = 1e-4  # on (K′ − U)² / K″, which is the error that is left in w²
+_TOLERANCE = 0.02  # on (K′ − U)² / K″; one more Newton step then squares what is left
 _CENTRE = 0.2  # below this |z|, log(v / w) / w is rounding error
+_FEW_STEPS = 4  # a variance, in lattice steps, beyond which U is as good as smooth
 
 
-class _Root(NamedTuple):
+class Law(NamedTuple):
+    """The law of a sum U with mean 0."""
+
+    cumulants: Callable[[Array], tuple[Array, Array, Array]]  # t → K(t), K′(t), K″(t)
+    variance: Array
+    skew: Array  # the third cumulant over the second
+    largest: Array  # the most that one row can add
+
+
+class _Point(NamedTuple):
+    """K and its derivatives at t."""
+
     t: Array
-    low: Array
-    high: Array
-    gap: Array  # U − K′(t)
-    curvature: Array  # K″(t)
-    steps: Array
+    value: Array
+    slope: Array
+    curvature: Array
+
+
+def normal_score(u: Array, law: Law, lattice: Array | float = 0.0, smooth: bool = False) -> Array:
+    """The z whose normal tail is P(U ≥ u), for u ≥ 0. With t the root of K′(t) = u,
+
+        w = √(2(tu − K(t)))      v = t√K″(t)      z = w + log(v / w) / w
+
+    (Barndorff-Nielsen, 1986). At the edge of U's range there is no root, and z comes from the
+    Chernoff bound exp(−w² / 2), which holds at every t. If U moves in a few steps of the size
+    ``lattice``, u is taken half a step back (Daniels, 1987). Only a ``smooth`` z has a gradient.
+    """
+    variance = jnp.maximum(law.variance, 1e-30)
+    half = lattice / 2 * (1 - 1 / (1 + (_FEW_STEPS * lattice**2 / variance) ** 2))
+    u = jnp.maximum(u - half, 0)
+    normal = u / jnp.sqrt(variance)
+    point, is_open = _near_root(jax.lax.stop_gradient(u), _frozen(law) if smooth else law)
+
+    def shift(point: _Point) -> Array:
+        return jnp.where(is_open, 0, (u - point.slope) / point.curvature)
+
+    if smooth:
+        # From the root, a Newton step moves as the root does.
+        point = _at(law, jax.lax.stop_gradient(point.t + shift(point)))
+        point = _at(law, point.t + shift(point))
+    # The last Newton step needs no pass over the rows: K is nearly quadratic, and log K″ linear.
+    t = point.t + shift(point)
+    w = jnp.sqrt(
+        jnp.maximum(2 * (point.t * u - point.value) + shift(point) * (u - point.slope), 1e-12)
+    )
+    curvature = point.curvature * (point.curvature / variance) ** (shift(point) / point.t)
+    tilt = jnp.clip(t * half, 1e-3, 30)
+    v = t * jnp.sqrt(curvature) * jnp.sinh(tilt) / tilt
+    # Φ(−z) ≥ φ(z) / (1 + z), so this z has a tail no smaller than the Chernoff bound.
+    bound = jnp.sqrt(jnp.maximum(w**2 - jnp.log(2 * jnp.pi * (1 + w) ** 2), 1e-12))
+    z = jnp.where(is_open, bound, jnp.maximum(w + jnp.log(jnp.maximum(v / w, 1e-30)) / w, bound))
+    return jnp.where(normal > _CENTRE, z, normal)
+
+
+def _near_root(u: Array, law: Law) -> tuple[_Point, Array]:
+    """A point near the root of K′(t) = u, and whether none was found."""
+    spread = jnp.sqrt(jnp.maximum(law.variance, 1e-30))
+    reach, u = 1 / jnp.maximum(law.largest, 1e-15), jnp.maximum(u, _CENTRE * spread)
+
+    def step(state: tuple) -> tuple:
+        t, low, high, _, _, steps = state
+        point = _at(law, t)
+        gap, newton = u - point.slope, (u - point.slope) / point.curvature
+        low, high = jnp.where(gap > 0, t, low), jnp.where(gap > 0, high, t)
+        is_near = (gap * newton < _TOLERANCE) & (jnp.abs(newton) < jnp.minimum(reach, t) / 4)
+        # Newton overshoots where K′ grows exponentially, so bound its growth and keep a bracket.
+        t = jnp.minimum(t + newton, 2 * t + 2 * reach)
+        t = jnp.where((low <= t) & (t <= high), t, (low + high) / 2)
+        return t, low, high, point, ~is_near, steps + 1
+
+    # The root for a Poisson sum with the same three cumulants.
+    skew = jnp.maximum(law.skew, 1e-3 * law.largest + 1e-15)
+    t = jnp.minimum(jnp.log1p(skew * u / spread**2) / skew, 30 * reach)
+    start = t, 0 * t, t + jnp.inf, _Point(t, t, t, t), jnp.array(True), 0
+    return jax.lax.while_loop(lambda s: s[4] & (s[5] < _MAX_STEPS), step, start)[3:5]
+
+
+def _at(law: Law, t: Array) -> _Point:
+    value, slope, curvature = law.cumulants(t)
+    return _Point(t, value, slope, jnp.maximum(curvature, 1e-30))
+
+
+def _frozen(law: Law) -> Law:
+    return Law(lambda t: jax.lax.stop_gradient(law.cumulants(t)), *jax.lax.stop_gradient(law[1:]))
+
+
+def bernoulli_score(
+    a: Array,
+    y: Array,
+    logits: Array,
+    weights: Array,
+    lattice: Array | float = 0.0,
+    smooth: bool = False,
+) -> Array:
+    """``saddlepoint``, for an ``a`` that may move in steps."""
+    logits = jnp.clip(logits, -30, 30)
+    # Mirror each row so that μ ≤ 1/2, where float32 is finest, and then the problem so that U ≥ 0.
+    odds, is_mirrored = jnp.exp(-jnp.abs(logits)), logits > 0
+    mean = odds / (1 + odds)
+    a = jnp.where(weights > 0, jnp.where(is_mirrored, -a, a), 0)
+    u = jnp.sum(weights * a * (jnp.where(is_mirrored, 1 - y, y) - mean))
+    sign = jnp.where(u < 0, -1, 1)
+    a *= sign
+
+    def cumulants(t: Array) -> tuple[Array, Array, Array]:
+        tilt = t * a
+        capped = jnp.minimum(tilt, 60)  # beyond this the term is linear, and exp would overflow
+        k = jnp.log1p(mean * jnp.expm1(capped)) + (tilt - capped) - tilt * mean
+        tilted = jax.nn.sigmoid(capped - jnp.abs(logits))
+        terms = k, a * (tilted - mean), a**2 * tilted * (1 - tilted)
+        value, slope, curvature = (jnp.sum(weights * term) for term in terms)
+        return value, slope, curvature
+
+    variances = weights * a**2 * mean * (1 - mean)
+    variance = jnp.maximum(variances.sum(), 1e-30)
+    law = Law(cumulants, variance, jnp.sum(variances * a * (1 - 2 * mean)) / variance, abs(a).max())
+    return sign * normal_score(sign * u, law, lattice, smooth)
 
 
 def saddlepoint(a: Array, y: Array, logits: Array, weights: Array | None = None) -> Array:
     """The normal score z of U = Σ a(y − μ), where y ~ Bernoulli(μ) and μ = sigmoid(logits).
 
-    With K the cumulant generating function of U and t the root of K′(t) = U,
-
-        w = √(2(tU − K(t)))      v = t√K″(t)      z = w + log(v / w) / w
-
-    (Barndorff-Nielsen, 1986), signed like U. At the edge of U's range there is no root, and z
-    comes from the Chernoff bound exp(−w² / 2), which holds at every t.
+    It is signed like U, and has U's saddlepoint tail (Barndorff-Nielsen, 1986), which unlike the
+    normal one holds for rare events. It is differentiable in every argument.
 
     Args:
         a: (n,) The other column's residuals.
@@ -36,39 +144,6 @@ def saddlepoint(a: Array, y: Array, logits: Array, weights: Array | None = None)
         logits: (n,) Fitted log odds of y.
         weights: (n,) How many times each row counts.
     """
+    a, y, logits = (jnp.asarray(vector, float) for vector in (a, y, logits))
     weights = jnp.ones_like(a) if weights is None else weights
-    u = jnp.sum(weights * a * (y - jax.nn.sigmoid(logits)))
-    # Mirror the problem so that U ≥ 0, and each row so that μ ≤ 1/2, where float32 is finest.
-    a = jnp.where(weights > 0, a, 0) * jnp.sign(u) * jnp.where(logits > 0, -1, 1)
-    logits = -jnp.minimum(jnp.abs(logits), 30)
-    mean = jax.nn.sigmoid(logits)
-    variance = jnp.maximum(jnp.sum(weights * a**2 * mean * (1 - mean)), 1e-30)
-    normal = jnp.abs(u) / jnp.sqrt(variance)
-    reach = 1 / jnp.maximum(jnp.abs(a).max(), 1e-15)
-
-    def is_open(root: _Root) -> Array:
-        return (root.gap**2 > _TOLERANCE * root.curvature) & (normal > _CENTRE)
-
-    def step(root: _Root) -> _Root:
-        # Newton overshoots where K′ grows exponentially, so bound its growth and keep a bracket.
-        t = jnp.minimum(root.t + root.gap / root.curvature, 2 * root.t + 2 * reach)
-        t = jnp.where((root.low < t) & (t < root.high), t, (root.low + root.high) / 2)
-        tilted = jax.nn.sigmoid(logits + t * a)
-        gap = jnp.abs(u) - jnp.sum(weights * a * (tilted - mean))
-        curvature = jnp.maximum(jnp.sum(weights * a**2 * tilted * (1 - tilted)), 1e-30)
-        low, high = jnp.where(gap > 0, t, root.low), jnp.where(gap > 0, root.high, t)
-        return _Root(t, low, high, gap, curvature, root.steps + 1)
-
-    zero = jnp.zeros_like(u)
-    start = _Root(zero, zero, zero + jnp.inf, jnp.abs(u), variance, jnp.array(0))
-    root = jax.lax.while_loop(lambda r: is_open(r) & (r.steps < _MAX_STEPS), step, start)
-
-    tilt = root.t * a
-    capped = jnp.minimum(tilt, 60)  # beyond this the term is linear, and exp would overflow
-    k = jnp.sum(weights * (jnp.log1p(mean * jnp.expm1(capped)) + (tilt - capped) - tilt * mean))
-    w = jnp.sqrt(jnp.maximum(2 * (root.t * jnp.abs(u) - k), 1e-12))
-    refined = w + jnp.log(root.t * jnp.sqrt(root.curvature) / w) / w
-    # Φ(−z) ≥ φ(z) / (1 + z), so this z has a tail no smaller than the Chernoff bound.
-    bound = jnp.sqrt(jnp.maximum(w**2 - jnp.log(2 * jnp.pi * (1 + w) ** 2), 0))
-    z = jnp.where(is_open(root), bound, jnp.maximum(refined, bound))
-    return jnp.sign(u) * jnp.where(normal > _CENTRE, z, normal)
+    return bernoulli_score(a, y, logits, weights, smooth=True)

@@ -20,6 +20,8 @@ dot = partial(jnp.matmul, precision="highest")
 NEGLIGIBLE = 1e-6
 """A residual variance that float32 cannot tell from 0, for a column of variance 1."""
 
+_SMALL, _PANEL = 100, 24
+
 
 def sweep(matrix: Array, i: Array, *, when: Array | bool = True) -> Array:
     """Move column i into the swept set, or out of it if it is in."""
@@ -39,7 +41,29 @@ def sweep_in(matrix: Array, mask: Array, tolerance: float = NEGLIGIBLE) -> Array
     def step(i: Array, matrix: Array) -> Array:
         return sweep(matrix, i, when=mask[i] & (matrix[i, i] > tolerance))
 
-    return jax.lax.fori_loop(0, len(mask), step, matrix)
+    if len(matrix) <= _SMALL:
+        return jax.lax.fori_loop(0, len(mask), step, matrix)
+    panels = jnp.pad(mask, (0, -len(mask) % _PANEL)).reshape(-1, _PANEL)
+    return jax.lax.fori_loop(
+        0, len(panels), lambda i, m: _sweep_panel(m, i * _PANEL, panels[i], tolerance), matrix
+    )
+
+
+def _sweep_panel(matrix: Array, first: Array, mask: Array, tolerance: float) -> Array:
+    """The same steps on a few columns, with their updates saved up for one matrix product."""
+
+    def step(r: Array, saved: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        updates, gains, cleared = saved
+        i = first + r
+        column = jnp.where(cleared, 0, matrix[i]) - dot(gains * updates[:, i], updates)
+        sweeps = mask[r] & (column[i] > tolerance)
+        is_pivot = (jnp.arange(len(matrix)) == i) & sweeps
+        updates = jnp.where(is_pivot, 0, updates).at[r].set(jnp.where(is_pivot, -1, column))
+        return updates, gains.at[r].set(jnp.where(sweeps, 1 / column[i], 0)), cleared | is_pivot
+
+    blank = jnp.zeros((len(mask), len(matrix))), jnp.zeros(len(mask)), jnp.zeros(len(matrix), bool)
+    updates, gains, cleared = jax.lax.fori_loop(0, len(mask), step, blank)
+    return jnp.where(cleared[:, None] | cleared, 0, matrix) - dot(updates.T * gains, updates)
 
 
 def is_swept(matrix: Array) -> Array:

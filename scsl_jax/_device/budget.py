@@ -1,60 +1,97 @@
-"""How many pairs go in a chunk, and what is refused as too large."""
+"""How many pairs go in a chunk, how many terms fit, and what is refused as too large."""
 
 import os
 from typing import NamedTuple
 
 import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from scsl_jax._core import sets
 from scsl_jax._core.config import Config
+from scsl_jax._core.form import Form
 from scsl_jax._core.pair import Stage
-from scsl_jax._core.predictors import resolve
-from scsl_jax._core.predictors.interface import memory
-from scsl_jax._core.search.visited import BLOCK
+from scsl_jax._core.pipeline import stages
+from scsl_jax._device import footprint
+from scsl_jax._device.padding import Size
 
 MAX_EXHAUSTIVE_OUTCOMES = 21
 _GIB = 2**30
 _FALLBACK_MEMORY = 8 * _GIB
 _CPU_WORKING_SET = 2**20  # chunks beyond the cache only slow a CPU down
-_CPU_LEAST_LANES = 16  # and matrix products with fewer rows than this waste it
+_WORKING_SHARE = 1 / 16  # of an accelerator's budget: idle lanes cost as much as busy ones
+_LEAST_LANES = 16, 64  # to repay a pass over the design: the fewest, and those for a wide one
+_ROOMS = 8, 32, 96, 192, 384  # for terms. Each is one more compilation.
+_TRACED_ROOM = 128
 
 
-class Size(NamedTuple):
-    rows: int
-    features: int  # the X columns that are tested
-    covariates: int
-    outcomes: int
+class Budget(NamedTuple):
+    """What each device may use."""
+
+    bytes: int
+    platform: str
+    devices: int = 1
 
 
-def plan_chunks(size: Size, cfg: Config, device: jax.Device, devices: int) -> dict[Stage, int]:
-    """The pairs in one chunk of each stage, over all devices. Raises if the problem cannot fit."""
-    m = size.outcomes
+class Plan(NamedTuple):
+    chunks: dict[Stage, int]  # pairs at once, over all devices
+    block: int  # models at once
+
+
+def budget_of(cfg: Config, mesh: Mesh | None) -> Budget:
+    """The least of any device, so that all processes of a cluster compile the same programs."""
+    devices = jax.local_devices()[:1] if mesh is None else mesh.local_devices
+    own = min(map(_device_memory, devices)) / 2 if cfg.memory_gib is None else cfg.memory_gib * _GIB
+    if mesh is not None and mesh.is_multi_process:
+        own = _least(own, mesh)
+    return Budget(int(own), devices[0].platform, 1 if mesh is None else mesh.size)
+
+
+def rooms(size: Size, form: Form, budget: Budget, *, traced: bool) -> list[int]:
+    """The numbers of terms that programs may have room for. Raises if the problem cannot fit."""
+    cfg, m = form.cfg, size.outcomes
     if cfg.search == "exhaustive" and cfg.sets == "all" and m > MAX_EXHAUSTIVE_OUTCOMES:
         raise ValueError(
             f"search='exhaustive' would try 2^{m - 1} sets for each pair; it takes at most "
             f"{MAX_EXHAUSTIVE_OUTCOMES} outcomes, and Y has {m}. Use search='hybrid'."
         )
-    budget = _device_memory(device) / 2 if cfg.memory_gib is None else cfg.memory_gib * _GIB
-    float_size = jax.dtypes.canonicalize_dtype(float).itemsize
-    shared = float_size * _shared_floats(size, cfg)
-    lanes = {stage: float_size * floats for stage, floats in _lane_floats(size, cfg).items()}
-    needed = shared + max(lanes.values())
-    if needed > budget:
+    ladder = sorted({*_ROOMS[:2], min(8 * size.columns, _TRACED_ROOM)}) if traced else _ROOMS
+    ladder = ladder if form.has_terms else [0]
+    fitting = [room for room in ladder if needed(size, form, room) <= budget.bytes]
+    if not fitting:
         raise ValueError(
-            f"{size.rows:,} rows, {size.features + size.covariates:,} X columns and covariates and "
-            f"{m:,} outcomes need about {needed / _GIB:.2g} GiB, over the budget of "
-            f"{budget / _GIB:.2g} GiB. Raise memory_gib in Config, or use fewer rows or columns."
+            f"{size.rows:,} rows, {size.features:,} X columns and covariates and {m:,} outcomes "
+            f"need about {needed(size, form, ladder[0]) / _GIB:.2g} GiB, over the budget of "
+            f"{budget.bytes / _GIB:.2g} GiB. Raise memory_gib in Config, or use fewer rows or "
+            f"columns{' or imputations' * form.imputes}."
         )
+    return fitting[-1:] if traced else fitting
 
-    def chunk(stage: Stage, lane: int) -> int:
-        count = (budget - shared) // lane
-        if device.platform == "cpu":
-            count = min(count, max(_CPU_WORKING_SET // lane, _CPU_LEAST_LANES))
-        # Most pairs stop early, and idle lanes cost as much as busy ones.
-        expected = size.features * m / (1 if stage == Stage.DESCRIBE else 4)
-        return devices * int(min(count, -(-expected // devices)))
 
-    return {stage: chunk(stage, lane) for stage, lane in lanes.items()}
+def least_room(form: Form) -> int:
+    return _ROOMS[0] * form.has_terms
+
+
+def needed(size: Size, form: Form, room: int) -> int:
+    """The least memory, with one pair at a time."""
+    widest = max(footprint.lane(stage, size, form, room) for stage in stages(form))
+    return footprint.shared(size, form, room) + max(widest, footprint.model(size, room))
+
+
+def plan(size: Size, form: Form, budget: Budget, room: int) -> Plan:
+    spare = budget.bytes - footprint.shared(size, form, room)
+    working = _CPU_WORKING_SET if budget.platform == "cpu" else _WORKING_SHARE * budget.bytes
+
+    least = np.clip((size.columns + room) // 8, *_LEAST_LANES)
+
+    def lanes(lane: int, jobs: int) -> int:
+        return max(int(min(spare // lane, max(working // lane, least), jobs)), 1)
+
+    pairs = -(-size.features * size.outcomes // budget.devices)
+    chunks = {
+        stage: budget.devices * lanes(footprint.lane(stage, size, form, room), pairs)
+        for stage in stages(form)
+    }
+    return Plan(chunks, lanes(footprint.model(size, room), size.columns))
 
 
 def _device_memory(device: jax.Device) -> int:
@@ -65,27 +102,10 @@ def _device_memory(device: jax.Device) -> int:
     return _FALLBACK_MEMORY
 
 
-def _shared_floats(size: Size, cfg: Config) -> int:
-    """Copies of the data, the outcomes' Hessians, the pairs' states and any networks."""
-    m, d = size.outcomes, size.features + size.covariates + size.outcomes
-    floats = 8 * size.rows * d + 6 * d**2 + size.features * m * (2 * m + 24)
-    if cfg.refit or cfg.sets == "ordered":
-        floats += m * d**2
-    if cfg.trace:
-        floats += 3 * size.features * m * sets.choose(cfg, m).sets_searched(m)
-    return floats + memory(resolve(cfg.predictor), size.rows, d, m).shared
-
-
-def _lane_floats(size: Size, cfg: Config) -> dict[Stage, int]:
-    """The working memory of one pair in each stage."""
-    n, m = size.rows, size.outcomes
-    d, predictor = size.features + size.covariates + m, resolve(cfg.predictor)
-    _, one_set, gradient = memory(predictor, n, d, m)
-    gradient *= cfg.search in ("gumbel", "hybrid")
-    searched = sets.choose(cfg, m).sets_searched(m)
-    return {
-        Stage.SCREEN: max(2 * BLOCK * one_set, gradient),
-        Stage.SEARCH: max(min(searched, BLOCK) * one_set, gradient) + 2 * searched * m,
-        Stage.REFIT: 8 * n + d**2 + BLOCK * one_set * hasattr(predictor, "features"),
-        Stage.DESCRIBE: 6 * n + 3 * (m + 1) ** 2,
-    }
+def _least(own: float, mesh: Mesh) -> float:
+    split, whole = (NamedSharding(mesh, PartitionSpec(axes)) for axes in (mesh.axis_names, None))
+    with jax.ensure_compile_time_eval():
+        each = jax.make_array_from_callback(
+            (mesh.size,), split, lambda _: np.full(1, own, np.float32)
+        )
+        return float(np.min(np.asarray(jax.jit(lambda a: a, out_shardings=whole)(each))))

@@ -5,18 +5,23 @@ import hashlib
 import json
 import os
 import re
+import shutil
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs
+from scsl_jax._core.form import Form
 from scsl_jax._core.pair import Pair
+from scsl_jax._core.pipeline import Started
+from scsl_jax._device import checkpoint_v1
 from scsl_jax._support.atomic import FilePath, atomic_write
 
-_FORMAT = 1
+_FORMAT = 2
 _FILE = "checkpoint.npz"
 _REMEDY = "It was left as it is. Give checkpoint= another folder, or delete this one to start over."
 
@@ -39,7 +44,9 @@ class Checkpoint:
             "pairs": _digest(pairs),
             **_settings(cfg),
         }
-        self.saved = self._load() if self._path.exists() else None
+        self._format, self._saved = (
+            self._load(inputs, cfg) if self._path.exists() else (_FORMAT, {})
+        )
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -49,6 +56,14 @@ class Checkpoint:
         if not os.access(self._path.parent, os.W_OK):
             raise PermissionError(f"checkpoint: cannot write in {folder}. Choose another folder.")
 
+    def resume(self, started: Started, form: Form) -> Pair:
+        """The saved states, or else the fresh ones."""
+        if not self._saved:
+            return started.pairs
+        if self._format == 1:
+            return checkpoint_v1.migrate(self._saved, started, form)
+        return Pair(**self._saved)
+
     def save(self, pairs: Pair) -> None:
         """Replace the checkpoint. Every process holds all the states, so the first writes."""
         if jax.process_index() == 0:
@@ -56,23 +71,34 @@ class Checkpoint:
             with atomic_write(self._path) as file:
                 np.savez(file, header=header, **jax.device_get(pairs)._asdict())
 
-    def _load(self) -> Pair:
+    def _load(self, inputs: Inputs, cfg: Config) -> tuple[int, dict[str, Any]]:
         try:
             with np.load(self._path, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].item())
-                if header["format"] > _FORMAT:
+                version, identity = header["format"], header["identity"]
+                if version > _FORMAT:
                     raise ValueError("it was written by a newer scsl_jax")
-                identity, pairs = header["identity"], Pair(*(archive[f] for f in Pair._fields))
+                fields = Pair._fields[: checkpoint_v1.FIELDS if version == 1 else None]
+                saved = {name: archive[name] for name in fields}
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise ValueError(
                 f"Cannot read the checkpoint {self._path}: {error}. {_REMEDY}"
             ) from None
-        if changed := [name for name, value in identity.items() if self._identity[name] != value]:
+        changed = [name for name, value in identity.items() if self._identity[name] != value]
+        if version == 1 and "data" in changed:
+            if identity["data"] in (_digest(*a) for a in checkpoint_v1.digested(inputs)):
+                changed.remove("data")
+            elif changed == ["data"] and cfg.missing == "impute":
+                # Its digest covers indicators of gaps, which are gone, and none of its tests hold.
+                if jax.process_index() == 0:
+                    shutil.copyfile(self._path, self._path.with_stem("checkpoint-format-1"))
+                return _FORMAT, {}
+        if changed:
             raise ValueError(
                 f"The checkpoint {self._path} is from a run that differs in: {', '.join(changed)}. "
                 + _REMEDY
             )
-        return pairs
+        return version, saved
 
 
 def _digest(*arrays: np.ndarray | jax.Array) -> str:

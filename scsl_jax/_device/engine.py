@@ -7,21 +7,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh
 
 from scsl_jax._core import pipeline
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Inputs
 from scsl_jax._core.pair import Pair, Stage
-from scsl_jax._core.pipeline import Edges
-from scsl_jax._device.budget import Size, plan_chunks
+from scsl_jax._device.ambient import usual_rules, with_automatic_axes
 from scsl_jax._device.checkpoint import Checkpoint
-from scsl_jax._device.programs import programs
+from scsl_jax._device.job import Job
+from scsl_jax._device.packing import Edges, gather
 from scsl_jax._device.progress import is_wanted, progress_bar
 from scsl_jax._support.atomic import FilePath
 from scsl_jax._support.tracing import is_traced
 
-_ALL_CHUNKS = 2**31 - 1
 _BURSTS = 12  # reports in a stage, as long as that leaves at most _LONGEST_BURST chunks between
 _LONGEST_BURST = 64
 
@@ -38,48 +37,49 @@ def analyse(
     label: str = "",
 ) -> Edges:
     """Test the wanted pairs. The inputs may be concrete or traced."""
-    (n, p), c, m = inputs.x.shape, inputs.covariates.shape[1], inputs.y.shape[1]
-    mesh = _flatten(mesh)
-    device = jax.local_devices()[0] if mesh is None else mesh.local_devices[0]
-    chunks = plan_chunks(Size(n, p, c, m), cfg, device, 1 if mesh is None else mesh.size)
+    mesh, traced = _flatten(mesh), is_traced(key, inputs, pairs)
+    if traced and checkpoint is not None:
+        raise ValueError("checkpoint= writes files, so it cannot be used under jit or vmap.")
 
-    seed = jax.random.bits(key, (2,), jnp.uint32)
-    traced = is_traced(seed, inputs, pairs)
-    store = None
-    if checkpoint is not None:
-        if traced:
-            raise ValueError("checkpoint= writes files, so it cannot be used under jit or vmap.")
-        store = Checkpoint(checkpoint, seed, inputs, pairs, cfg)
-    shown = is_wanted(progress) and not traced
-    # Processes must make the same calls, whichever of them have a terminal.
-    is_shared = mesh is not None and mesh.is_multi_process
-    is_watched = not traced and (shown or store is not None or is_shared)
+    def straight_through(key: jax.Array, x: Any, y: Any, covariates: Any, pairs: Any) -> Edges:
+        columns = gather(Inputs(x, y, covariates, inputs.groups))
+        job = Job(columns, cfg, mesh, traced=traced)
+        started = job.start(seed_of(key), pairs)
+        return job.edges(started, job.run(started))
 
-    def place(tree: Any) -> Any:
-        if mesh is None or traced:
-            return tree
-        return jax.tree.map(partial(_replicate, mesh), tree)
+    with usual_rules(traced):
+        # Processes must make the same calls, whichever of them have a terminal.
+        is_shared = mesh is not None and mesh.is_multi_process
+        if traced or not (is_wanted(progress) or checkpoint is not None or is_shared):
+            return with_automatic_axes(straight_through, key, *inputs[:3], pairs)
+        job, seed = Job(gather(inputs), cfg, mesh, pads_columns=checkpoint is None), seed_of(key)
+        store = None if checkpoint is None else Checkpoint(checkpoint, seed, inputs, pairs, cfg)
+        with progress_bar(pipeline.stages(job.form), label, is_wanted(progress)) as report:
+            return _watched(job, job.start(seed, pairs), store, report)
 
-    (x, x_unit), (y, y_unit), (covariates, _) = map(rescale, inputs[:3])
-    stages, program = pipeline.stages(m, cfg), programs(device.platform, traced=traced)
-    with progress_bar(stages, label, shown) as report:
-        arguments = place((seed, Inputs(x, y, covariates, inputs.eligible), pairs))
-        shared, states, rows, columns = program.start(*arguments, cfg)
-        if store is not None and store.saved is not None:
-            states = place(store.saved)
-        for stage in stages:
-            chunk = chunks[stage]
-            advance = partial(program.advance, shared, stage=stage, cfg=cfg, chunk=chunk, mesh=mesh)
-            if not is_watched:
-                states = advance(states, _ALL_CHUNKS)
-                continue
-            bursts = _in_bursts(advance, states, stage, chunk)
-            for states, waiting in bursts:
-                if store is not None:
-                    store.save(states)
-                report(stage, waiting)
-    edges = pipeline.finish(states, rows, columns, cfg)
-    return edges._replace(effects=edges.effects * (y_unit / x_unit[:, None]))
+
+@jax.jit
+def seed_of(key: jax.Array) -> jax.Array:
+    """Raw key data, from a key of any implementation."""
+    return jax.random.bits(key, (2,), jnp.uint32)
+
+
+def _watched(
+    job: Job,
+    started: pipeline.Started,
+    store: Checkpoint | None,
+    report: Callable[[Stage, int], None],
+) -> Edges:
+    states = started.pairs if store is None else job.place(store.resume(started, job.form))
+    for stage in pipeline.stages(job.form):
+        bursts = _in_bursts(
+            partial(job.advance, started, stage), states, stage, job.plan.chunks[stage]
+        )
+        for states, waiting in bursts:
+            if store is not None:
+                store.save(states)
+            report(stage, waiting)
+    return job.edges(started, job.finish(states))
 
 
 def _in_bursts(
@@ -102,17 +102,6 @@ def _in_bursts(
         yield states, waiting
 
 
-def rescale(table: Any) -> tuple[Any, np.ndarray]:
-    """Map concrete columns to [0, 1] in float64, before float32 loses a small spread far from 0."""
-    if is_traced(table):
-        return table, np.ones(table.shape[1])
-    table = np.asarray(table, np.float64)
-    low = np.fmin.reduce(table, axis=0)
-    span = np.fmax.reduce(table, axis=0) - low
-    span = np.where(span > 0, span, 1)
-    return ((table - low) / span).astype(jax.dtypes.canonicalize_dtype(float)), span
-
-
 def _flatten(mesh: Mesh | None) -> Mesh | None:
     """The same devices along one automatic axis, whatever axes the caller gave them."""
     if mesh is None:
@@ -123,9 +112,3 @@ def _flatten(mesh: Mesh | None) -> Mesh | None:
             "Use jax.make_mesh((jax.device_count(),), ('pairs',))."
         )
     return Mesh(mesh.devices.ravel(), ("pairs",))
-
-
-def _replicate(mesh: Mesh, array: Any) -> jax.Array:
-    array = np.asarray(array)
-    sharding = NamedSharding(mesh, PartitionSpec())
-    return jax.make_array_from_callback(array.shape, sharding, lambda index: array[index])

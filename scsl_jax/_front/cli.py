@@ -1,5 +1,6 @@
 """The ``scsl`` command: its process-wide set-up, and how it reports a mistake."""
 
+import gc
 import io
 import os
 import sys
@@ -22,6 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = build_parser().parse_args(argv)
         check_fdr(args.fdr)
         _keep_compiled_programs()
+        gc.set_threshold(200_000)  # importing and tracing make many objects, and little garbage
         from scsl_jax._front import commands  # loads pandas, which --help should not wait for
 
         with warnings.catch_warnings():

@@ -44,11 +44,10 @@ class Column(NamedTuple):
 
 
 class Encoded(NamedTuple):
-    """A column's numbers, with NaN for gaps, and the rows that count toward its own pairs."""
+    """A column's numbers, with NaN for gaps."""
 
     column: Column
     values: np.ndarray
-    eligible: np.ndarray | None = None
 
 
 def encode(name: str, series: pd.Series) -> list[Encoded]:
@@ -175,15 +174,13 @@ def _levels(
         zero, one = levels if ordered else absent_first(*levels)
         return [Encoded(Column(name, name, "binary", one, zero), dummy(one))]
     reference = levels[0] if ordered else max(levels, key=counts.__getitem__)
-    dummies = {level: dummy(level) for level in levels}
-    is_reference = dummies.pop(reference) == 1
     return [
         Encoded(
             Column(f"{name}={level} vs {reference}", name, "level", level, reference),
-            values,
-            (values == 1) | is_reference,
+            dummy(level),
         )
-        for level, values in dummies.items()
+        for level in levels
+        if level != reference
     ]
 
 

@@ -12,18 +12,17 @@ from scsl_jax._core.data import Inputs, rows_needed
 from scsl_jax._input.columns import Column, Encoded, encode
 from scsl_jax._input.doubts.survey import warn_of_doubts
 from scsl_jax._input.ids import USE_AS_ID
-from scsl_jax._input.missing import check_gaps, gap_indicators, usable_rows
+from scsl_jax._input.missing import check_gaps, usable_rows
 from scsl_jax._input.tables import Table, align, as_table
 from scsl_jax._support.messages import quoted
 from scsl_jax._support.tracing import is_traced
 
 
 class Block(NamedTuple):
-    """A table as numbers: (n, k) values, and None or (n, k) rows eligible for own pairs."""
+    """A table as numbers: (n, k) values."""
 
     columns: tuple[Column, ...]
     values: Any
-    eligible: np.ndarray | None = None
 
 
 class Layout(NamedTuple):
@@ -35,7 +34,7 @@ class Layout(NamedTuple):
 
 
 class Dataset(NamedTuple):
-    """Validated input. Indicators of gaps follow the user's covariates, and have no names."""
+    """Validated input."""
 
     inputs: Inputs
     layout: Layout
@@ -95,13 +94,10 @@ def assemble(
     """Join blocks into one analysis, and apply ``cfg.missing``. ``where`` opens its messages."""
     x = _join(causes)
     z = covariates or Block((), np.empty((len(y.values), 0)))
-    everything = _join([x, z, y])
-    if not is_traced(everything.values):
-        check_gaps(everything.values, everything.columns, cfg.missing, where)
-    given = z.values
-    if cfg.missing == "impute":
-        given = _side_by_side([given, gap_indicators(everything.values)])
-    inputs = Inputs(x.values, y.values, given, _join_eligible([x, y]))
+    columns = *x.columns, *z.columns, *y.columns
+    inputs = Inputs(x.values, y.values, z.values, _groups(columns))
+    if not is_traced(inputs):
+        check_gaps([x.values, z.values, y.values], columns, cfg.missing, where)
     return Dataset(inputs, Layout(x.columns, z.columns, y.columns))
 
 
@@ -112,7 +108,7 @@ def require_enough_rows(dataset: Dataset, cfg: Config, where: str = "") -> None:
     if rows < needed:
         raise ValueError(
             f"{where}Too few rows: {rows:,} are usable, and valid p-values for {dataset.width:,} "
-            f"columns (with levels and indicators of gaps) need at least {needed:,}. "
+            f"columns (counting each level) need at least {needed:,}. "
             "Use fewer columns, chosen without looking at the outcomes, or more rows."
         )
 
@@ -135,25 +131,18 @@ def _read_block(table: Table, argument: str) -> Block:
 
 def _stack(parts: Sequence[Encoded]) -> Block:
     """In Fortran's order, so that each column is copied in one piece."""
-    eligible = None
-    if any(part.eligible is not None for part in parts):
-        always = np.ones(len(parts[0].values), bool)
-        eligible = np.stack([always if p.eligible is None else p.eligible for p in parts]).T
-    return Block(tuple(p.column for p in parts), np.stack([p.values for p in parts]).T, eligible)
-
-
-def _side_by_side(matrices: Sequence[Any]) -> Any:
-    return (jnp if is_traced(matrices) else np).concatenate(matrices, axis=1)
+    return Block(tuple(part.column for part in parts), np.stack([p.values for p in parts]).T)
 
 
 def _join(blocks: Sequence[Block]) -> Block:
-    columns = tuple(column for block in blocks for column in block.columns)
-    return Block(columns, _side_by_side([b.values for b in blocks]), _join_eligible(blocks))
+    if len(blocks) == 1:
+        return blocks[0]
+    columns, values = zip(*blocks, strict=True)
+    return Block(sum(columns, ()), (jnp if is_traced(values) else np).concatenate(values, axis=1))
 
 
-def _join_eligible(blocks: Sequence[Block]) -> np.ndarray | None:
-    if all(block.eligible is None for block in blocks):
-        return None
-    return np.hstack(
-        [np.ones(b.values.shape, bool) if b.eligible is None else b.eligible for b in blocks]
-    )
+def _groups(columns: Sequence[Column]) -> np.ndarray | None:
+    """The place of the first column from the same variable, if any variable has several."""
+    first: dict[str, int] = {}
+    groups = [first.setdefault(column.source, place) for place, column in enumerate(columns)]
+    return np.array(groups) if len(first) < len(columns) else None

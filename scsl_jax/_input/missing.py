@@ -1,23 +1,26 @@
 """What ``Config.missing`` means before the core sees the data."""
 
 from collections.abc import Sequence
-from typing import Any
+from statistics import NormalDist
 
-import jax.numpy as jnp
 import numpy as np
 
 from scsl_jax._core.data import Inputs
 from scsl_jax._input.columns import Column
-from scsl_jax._support.messages import listed, warn
-from scsl_jax._support.tracing import is_traced
+from scsl_jax._support.messages import listed, quoted, warn
+
+_FALSE_ALARMS = 0.01  # of tables whose gaps are completely at random
 
 
-def check_gaps(values: np.ndarray, columns: Sequence[Column], missing: str, where: str) -> None:
+def check_gaps(
+    tables: Sequence[np.ndarray], columns: Sequence[Column], missing: str, where: str
+) -> None:
     """Count the rows that will be dropped in one warning, or refuse to drop them."""
+    if missing == "impute" or not any(np.isnan(table).any() for table in tables):
+        return
+    values = np.hstack(tables)
     gaps = np.isnan(values)
     incomplete, rows = gaps.any(axis=1).sum(), len(gaps)
-    if missing == "impute" or not incomplete:
-        return
     counts = {c.source: count for c, count in zip(columns, gaps.sum(axis=0), strict=True) if count}
     by_count = sorted(counts, key=lambda name: -counts[name])
     worst = listed((f"{name!r} ({counts[name]:,})" for name in by_count), 5)
@@ -30,25 +33,28 @@ def check_gaps(values: np.ndarray, columns: Sequence[Column], missing: str, wher
     if 2 * incomplete > rows:
         raise ValueError(
             f"{where}{found} have missing cells, too many to drop. The worst columns are {worst}. "
-            'Leave those columns out, or set missing to "impute", which can give false edges '
-            "where a mediator or a confounder has gaps."
+            'Set missing to "impute", or leave those columns out.'
         )
-    warn(f"{where}Dropped {found} for missing cells, in {worst}.")
+    message = f"{where}Dropped {found} for missing cells, in {worst}."
+    if telling := dict.fromkeys(columns[place].source for place in _predictors(values, gaps)):
+        message += (
+            f" Which rows go depends on {quoted(telling, 5)}, so dropping them can give false "
+            'edges. Set missing to "impute".'
+        )
+    warn(message)
 
 
-def gap_indicators(values: Any) -> Any:
-    """0/1 covariates that mark gaps: one per distinct pattern, or one per column if traced.
-
-    Rows with no value at all stay NaN, which the core takes for padding.
-    """
-    xp = jnp if is_traced(values) else np
-    gaps = ~xp.isfinite(values)
-    empty = gaps.all(axis=1, keepdims=True)
-    if xp is np:
-        varies = (gaps & ~empty).any(axis=0) & ~gaps.all(axis=0)
-        patterns = {gaps[:, column].tobytes(): column for column in np.flatnonzero(varies)}
-        gaps = gaps[:, [patterns[pattern] for pattern in sorted(patterns)]]
-    return xp.where(empty, xp.nan, gaps)
+def _predictors(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """The columns whose high values are dropped more or less often than their low, by G-tests."""
+    is_dropped, seen = gaps.any(axis=1), np.maximum((~gaps).sum(axis=0), 1)
+    mean = np.nansum(values, axis=0) / seen
+    sides = values > mean, values <= mean
+    counts = np.array([[s[rows].sum(axis=0) for rows in (is_dropped, ~is_dropped)] for s in sides])
+    expected = counts.sum(axis=0) * counts.sum(axis=1, keepdims=True) / seen
+    ratios = np.divide(counts, expected, out=np.ones(counts.shape), where=counts > 0)
+    g = 2 * np.sum(counts * np.log(ratios), axis=(0, 1))
+    order = np.argsort(-g)
+    return order[g[order] > NormalDist().inv_cdf(_FALSE_ALARMS / 2 / len(g)) ** 2]
 
 
 def usable_rows(inputs: Inputs, missing: str) -> np.ndarray:

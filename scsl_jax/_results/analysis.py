@@ -11,6 +11,11 @@ from scsl_jax._core.config import Config
 from scsl_jax._input.dataset import Layout
 from scsl_jax._support.tracing import is_traced
 
+LACKS_TERMS = (
+    "The models needed more curves and products than there was room for, so some p-values may be "
+    "too small. Use fewer columns, or strata; there is also more room outside jit."
+)
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -35,14 +40,15 @@ class Analysis:
     traces: Array | None
     total_log_p_values: Array
     total_effects: Array
-    _total_errors: Array  # the 95% interval reaches 1.96 of these to each side
+    _total_errors: Array  # the 95% interval reaches 1.96 of these to each side; 0 for none
     _log_odds_ratios: Array  # for each unit of X
     _log_odds_errors: Array
     _mediators: Array  # (p, m, m): a smallest set of outcomes that removes the evidence
     _confounders: Array  # (p, m, 3): places among X and the covariates, strongest first, or -1
-    _scales: Array  # (p + c + m,) like the next two: raw, normal scores or log link, as 0, 1 or 2
+    _scales: Array  # (p + c + m,) like the next two: 0 for raw, and 1 for normal scores
     _has_curves: Array
     _has_products: Array
+    _lacks_terms: Array  # () the models needed more terms than there was room for
     config: Config
     _layout: Layout
     _origin: Origin = Origin()
@@ -104,5 +110,6 @@ def empty_arrays(layout: Layout) -> dict[str, Array]:
         "scales": np.zeros(columns, np.int32),
         "has_curves": np.zeros(columns, bool),
         "has_products": np.zeros(columns, bool),
+        "lacks_terms": np.zeros((), bool),
     }
     return jax.device_put(arrays)

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from scsl_jax._results import render, table
-from scsl_jax._results.analysis import Analysis, Origin
+from scsl_jax._results.analysis import LACKS_TERMS, Analysis, Origin
 from scsl_jax._results.selection import LOG_P, pooled_log_q
+from scsl_jax._support.messages import warn
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -45,6 +46,9 @@ class Findings(ABC):
                 "This result is traced, or holds a batch of data sets. Outside jit, "
                 "pick one with jax.tree.map(lambda a: a[i], result)."
             )
+        # Under jit nothing could warn of it.
+        if any(result._origin.warnings is None and result._lacks_terms for result in results):
+            warn(LACKS_TERMS)
         log_q = {kind: pooled_log_q(results, method, kind) for kind in LOG_P}
         frame = pd.concat(
             pd.DataFrame(

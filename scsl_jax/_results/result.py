@@ -10,7 +10,6 @@ from jax import Array
 from jax.tree_util import GetAttrKey
 
 from scsl_jax._core.config import Config
-from scsl_jax._core.pipeline import Edges
 from scsl_jax._input.dataset import Layout
 from scsl_jax._results import selection, storage
 from scsl_jax._results.analysis import ARRAYS, Analysis, Origin, empty_arrays
@@ -78,9 +77,9 @@ class Result(Analysis, Findings):
         return None, {None: self}
 
 
-def make_result(edges: Edges, layout: Layout, cfg: Config) -> Result:
-    """Put names on the core's ``Edges``."""
-    return _named(edges._asdict(), layout, cfg)
+def make_result(edges: dict[str, Any], layout: Layout, cfg: Config) -> Result:
+    """Put names on the engine's arrays."""
+    return _named(edges, layout, cfg)
 
 
 def untested_result(status: np.ndarray, layout: Layout, cfg: Config) -> Result:
@@ -92,9 +91,8 @@ def untested_result(status: np.ndarray, layout: Layout, cfg: Config) -> Result:
         "conditioning_sets": np.zeros((*status.shape, len(layout.y)), bool),
         "traces": None,
     }
-    return _named(jax.device_put(arrays), layout, cfg)
+    return _named(empty_arrays(layout) | jax.device_put(arrays), layout, cfg)
 
 
 def _named(arrays: dict[str, Any], layout: Layout, cfg: Config) -> Result:
-    arrays = empty_arrays(layout) | arrays
     return Result(**{field: arrays[n] for n, field in ARRAYS.items()}, config=cfg, _layout=layout)

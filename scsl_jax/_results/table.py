@@ -13,7 +13,7 @@ from scsl_jax._results.analysis import Analysis
 from scsl_jax._results.selection import is_discovery
 
 VERDICTS = ("direct", "cause", "associated", "none")
-SCALES = ("raw", "normal scores", "log link")
+SCALES = ("raw", "normal scores")
 _Z_95 = 1.959964
 
 
@@ -29,7 +29,7 @@ def pair_rows(result: Analysis, log_q: Mapping[str, np.ndarray], fdr: float) -> 
         "none",
     )
     total_low, total_high = _interval(result.total_effects, result._total_errors)
-    log_odds = _flat(result._log_odds_ratios)
+    log_odds = np.where(_flat(result._log_odds_errors) > 0, _flat(result._log_odds_ratios), np.nan)
     with np.errstate(over="ignore"):  # a tiny unit of X can make an odds ratio huge
         odds, odds_low, odds_high = np.exp(
             [log_odds, *_interval(log_odds, result._log_odds_errors)]
@@ -116,7 +116,7 @@ def _x_coding(column: Column) -> str:
 
 
 def _interval(estimates: Any, errors: Any) -> tuple[np.ndarray, np.ndarray]:
-    centre, reach = _flat(estimates), _Z_95 * _flat(errors)
+    centre, reach = _flat(estimates), _Z_95 * np.where(_flat(errors) > 0, _flat(errors), np.nan)
     return centre - reach, centre + reach
 
 

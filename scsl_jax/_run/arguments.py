@@ -17,12 +17,16 @@ from scsl_jax._input.tables import as_table
 from scsl_jax._support.atomic import FilePath
 from scsl_jax._support.tracing import is_traced
 
+_LEGACY_KEYS = {(2,): "threefry2x32", (4,): "rbg"}
+
 
 def check_key(key: Any) -> Array:
     """One typed key, from a typed or a legacy one."""
     if isinstance(key, jax.Array | np.ndarray):
-        if key.dtype == np.uint32 and key.shape == (2,):
-            return jax.random.wrap_key_data(jnp.asarray(key))
+        if key.dtype == np.uint32 and key.shape in _LEGACY_KEYS:
+            is_usual = key.shape == jax.eval_shape(jax.random.PRNGKey, 0).shape
+            impl = None if is_usual else _LEGACY_KEYS[key.shape]
+            return jax.random.wrap_key_data(jnp.asarray(key), impl=impl)
         if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) and key.shape == ():
             return jnp.asarray(key)
     shape = f" of shape {key.shape}" if hasattr(key, "shape") else ""

@@ -120,8 +120,7 @@ def _large_enough(members: dict[Hashable, np.ndarray], needed: int) -> list[Hash
 def _padded(inputs: Inputs, rows: np.ndarray, size: int) -> Inputs:
     """Some rows, and then empty ones up to ``size``: one shape means one compilation."""
 
-    def take(array: np.ndarray) -> np.ndarray:
-        fill = False if array.dtype == bool else np.nan
-        return np.pad(array[rows], ((0, size - len(rows)), (0, 0)), constant_values=fill)
+    def take(table: np.ndarray) -> np.ndarray:
+        return np.pad(table[rows], ((0, size - len(rows)), (0, 0)), constant_values=np.nan)
 
-    return jax.tree.map(take, inputs)
+    return Inputs(take(inputs.x), take(inputs.y), take(inputs.covariates), inputs.groups)

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scsl_jax._core.pipeline import Edges
 from scsl_jax._core.status import Status
+from scsl_jax._device.packing import Edges
 from scsl_jax._input.dataset import Layout
+from scsl_jax._results.analysis import LACKS_TERMS
 from scsl_jax._support.messages import listed, quoted, warn
 from scsl_jax._support.tracing import is_traced
 
@@ -26,14 +27,16 @@ def warn_of_untestable(analyses: Mapping[str, tuple[Layout, Edges]]) -> None:
             "Some columns or pairs cannot be tested. Pairs that this affects have a status and "
             f"p = 1 {listed(findings, 6)}."
         )
+    if full := [where for where, (_, edges) in analyses.items() if edges["lacks_terms"]]:
+        places = listed(where.rstrip(", ") for where in full)
+        warn(LACKS_TERMS + (f" That is so {places}." if places else ""))
 
 
 def _problems(layout: Layout, edges: Edges) -> dict[str, np.ndarray]:
     p, m = len(layout.x), len(layout.y)
-    # Indicators of gaps lie between the covariates and Y, and are not the user's concern.
-    of_column = np.delete(np.asarray(edges.column_status), np.s_[p + len(layout.covariates) : -m])
+    of_column = np.asarray(edges["column_status"])
     columns = np.array([column.name for side in layout for column in side], object)
-    of_pair = np.asarray(edges.status)
+    of_pair = np.asarray(edges["status"])
     has_sound_columns = (of_column[:p, None] == Status.OK) & (of_column[-m:] == Status.OK)
 
     def pairs(chosen: np.ndarray) -> np.ndarray:
@@ -41,6 +44,9 @@ def _problems(layout: Layout, edges: Edges) -> dict[str, np.ndarray]:
         return columns[j] + " → " + columns[-m:][k]
 
     return {
+        "too rarely observed to impute, and so not adjusted for": columns[
+            of_column == Status.TOO_FEW_ROWS
+        ],
         "constant": columns[of_column == Status.CONSTANT],
         "duplicate or collinear": columns[of_column == Status.COLLINEAR],
         "a side fixed by other columns, as when an outcome copies an X": pairs(

@@ -11,7 +11,7 @@ from jax import Array
 
 from scsl_jax._core.data import Data, counted_rows, mean_response
 from scsl_jax._core.refit import glm
-from scsl_jax._core.refit.exact import Exact, fit_column
+from scsl_jax._core.refit.exact import Exact, fit_column, solver
 from scsl_jax._core.sweep import NEGLIGIBLE, dot, is_swept, regress, sweep
 
 _REDUNDANT = 2e-5  # a share of variance
@@ -36,11 +36,13 @@ def linearise(exact: Exact, data: Data, k: Array, mask: Array) -> Tableau:
     """
     fixed = 1 + data.x.shape[1]
     rows = counted_rows(data)[fixed - 1 + k]
-    (values, binary), predictor, _ = fit_column(exact, data, fixed - 1 + k, mask, rows)
+    model = solver(exact, fixed - 1 + k, -2, mask)
+    (values, binary), predictor, _ = fit_column(exact, data, rows, fixed - 1 + k, *model)
+    design, ridge = (a[: fixed + len(mask)] for a in (exact.design.rows, exact.design.ridge))
     weights = rows * glm.curvature(predictor, binary)
     working = weights * predictor + rows * (values - mean_response(predictor, binary))
-    gram = dot(exact.design * weights, exact.design.T) + jnp.diag(binary * exact.ridge)
-    response = dot(exact.design, working)
+    gram = dot(design * weights, design.T) + jnp.diag(binary * ridge)
+    response = dot(design, working)
     gram = gram.at[fixed + k].set(response).at[:, fixed + k].set(response)
 
     # A binary response keeps its scale, since its dispersion is known to be 1.

@@ -18,8 +18,7 @@ class Predictor(Protocol):
 
     A predictor of curved dependence should also have ``features(params, data, j, k, mask)``,
     giving (n, h) functions of the conditioning columns, each row's from a model that was trained
-    on the other ``data.fold``. The refit then regresses on them too. Without it the refit is
-    linear.
+    on the other ``data.fold``. The refit then regresses on them too.
     """
 
     def fit(self, key: Array, data: Data) -> Any:
@@ -40,6 +39,7 @@ class Memory(NamedTuple):
     shared: int  # for its models, and for training them
     one_set: int  # for one pair's statistic at one set
     gradient: int  # for the gradient of that
+    features: int = 0  # how many it gives the refit
 
 
 def memory(predictor: Predictor, rows: int, columns: int, outcomes: int) -> Memory:
@@ -47,4 +47,4 @@ def memory(predictor: Predictor, rows: int, columns: int, outcomes: int) -> Memo
     if hasattr(predictor, "_memory"):
         return predictor._memory(rows, columns, outcomes)
     floats = rows * (_UNKNOWN_WIDTH + 2 * columns)
-    return Memory(0, floats, floats)
+    return Memory(0, floats, floats, _UNKNOWN_WIDTH * hasattr(predictor, "features"))

@@ -34,16 +34,7 @@ class Linear:
 
     def fit(self, key: Array, data: Data) -> LinearFit:
         """Regress Y on X. The key is not used."""
-        rows = jnp.maximum(data.weights.sum(), 1)
-        columns = jnp.hstack([data.x, data.y])
-        gram = dot(columns.T, columns) / rows
-        regression = regress(gram, data.x.shape[1], REDUNDANT)
-        # Taken from the rows, small residual variances escape the Gram matrix's rounding.
-        residuals = data.y - dot(data.x, regression.coefficients)
-        regression = regression._replace(residual=dot(residuals.T, residuals) / rows)
-        return LinearFit(
-            gram, regression, rows, jnp.count_nonzero(jnp.diagonal(regression.inverse))
-        )
+        return least_squares(data)
 
     def statistic(
         self, params: LinearFit, data: Data, j: Array, k: Array
@@ -68,6 +59,24 @@ class Linear:
         return Memory(0, tableau, outcomes * tableau)
 
 
+def least_squares(data: Data) -> LinearFit:
+    rows = jnp.maximum(data.weights.sum(), 1)
+    columns = jnp.vstack([data.x.T, data.y.T])
+    gram = dot(columns, columns.T) / rows
+    regression = regress(gram, data.x.shape[1], REDUNDANT)
+    # Taken from the rows, small residual variances escape the Gram matrix's rounding.
+    residuals = data.y.T - dot(regression.coefficients.T, data.x.T)
+    regression = regression._replace(residual=dot(residuals, residuals.T) / rows)
+    return LinearFit(gram, regression, rows, jnp.count_nonzero(jnp.diagonal(regression.inverse)))
+
+
+def at_empty_set(fit: LinearFit) -> Array:
+    """(p, m) Every pair's statistic given the other X alone."""
+    inverse, slopes, residual = fit.regression
+    xx = jnp.where(jnp.diagonal(inverse) > 0, 1 / jnp.diagonal(inverse), 0)[:, None]
+    return _fisher_z(xx * slopes, xx, jnp.diagonal(residual) + xx * slopes**2, fit.rows - fit.rank)
+
+
 def cross_products(fit: LinearFit, j: Array) -> Array:
     """(m + 1, m + 1) Residual cross-products of (Y, X_j) given X_-j."""
     inverse, coefficients, residual = fit.regression
@@ -76,11 +85,15 @@ def cross_products(fit: LinearFit, j: Array) -> Array:
     return jnp.pad(residual, (0, 1)) + variance * jnp.outer(loadings, loadings)
 
 
-def slope(fit: LinearFit, j: Array, k: Array, mask: Array) -> tuple[Array, Array]:
-    """The slope of Y_k's residuals on X_j's, and whether either has any variance left."""
+def slope(fit: LinearFit, j: Array, k: Array, mask: Array) -> tuple[Array, Array, Array]:
+    """The slope of Y_k's residuals on X_j's, its error, and whether both have variance left."""
     matrix = sweep_in(cross_products(fit, j), mask)
     defined = jnp.minimum(matrix[-1, -1], matrix[k, k]) > NEGLIGIBLE
-    return jnp.where(defined, matrix[-1, k] / matrix[-1, -1], 0), defined
+    slope, ratio = (
+        jnp.where(defined, v / matrix[-1, -1], 0) for v in (matrix[-1, k], matrix[k, k])
+    )
+    dof = jnp.maximum(fit.rows - fit.rank - mask.sum() - 1, 1)
+    return slope, jnp.sqrt(jnp.maximum(ratio - slope**2, 0) / dof), defined
 
 
 class SweepWalk(NamedTuple):
@@ -91,7 +104,10 @@ class SweepWalk(NamedTuple):
     k: Array
 
     def start(self, mask: Array) -> Array:
-        return sweep_in(cross_products(self.fit, self.j), mask)
+        return sweep_in(self.empty(), mask)
+
+    def empty(self) -> Array:
+        return cross_products(self.fit, self.j)
 
     def flip(self, state: Array, member: Array) -> Array:
         return sweep(state, member, when=self._can_flip(state)[member])

@@ -65,7 +65,7 @@ class Logistic:
 
         def objective(weights: Weights, rows: Array, shown: Array) -> Array:
             slopes, offset = _under_mask(weights, shown, data)
-            losses = masking.loss(coded[rows] @ slopes.T + offset, responses[rows], data.binary)
+            losses = masking.loss(dot(coded[rows], slopes.T) + offset, responses[rows], data.binary)
             penalty = self.l2 * jnp.sum(weights.inputs**2)
             return jnp.sum(counted[rows] * losses) / _BATCH + penalty
 

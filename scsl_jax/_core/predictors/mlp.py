@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ _PATIENCE = 4  # looks without a better held-out loss
 _HELD_OUT_ROWS = 512
 _ROWS_PER_FEATURE = 10
 _COLUMNS_AT_ONCE = 32  # bounds the memory of training
+_COUPLES_AT_ONCE = 512  # of rows; bounds that of a statistic
 
 
 class _Network(nn.Module):
@@ -33,10 +35,12 @@ class _Network(nn.Module):
     def __call__(self, columns: Array, shown: Array, train: bool = False) -> tuple[Array, Array]:
         """The prediction, and the last hidden layer."""
         layer = jnp.concatenate([columns * shown, jnp.broadcast_to(shown, columns.shape)], -1)
+        # Accelerators multiply in fewer bits by default: enough to train, too few for a residual.
+        dense = partial(nn.Dense, precision=None if train else "highest")
         for units in self.hidden:
-            layer = nn.relu(nn.Dense(units)(layer))
+            layer = nn.relu(dense(units)(layer))
             layer = nn.Dropout(self.dropout, deterministic=not train)(layer)
-        return nn.Dense(1, kernel_init=nn.initializers.zeros)(layer)[..., 0], layer
+        return dense(1, kernel_init=nn.initializers.zeros)(layer)[..., 0], layer
 
 
 class _Training(NamedTuple):
@@ -88,7 +92,7 @@ class MLP:
         responses, rows = targets(data)[sides], pair_weights(data, sides[0], sides[1])
 
         def at(mask: Array) -> Array:
-            predictors, _ = self._held_out(params, data, j, k, mask)
+            predictors, _ = self._held_out(params, data, j, k, mask, 0)
             rx, ry = responses - mean_response(predictors, data.binary[sides, None])
             return gcm(rx, ry, rows)
 
@@ -96,33 +100,40 @@ class MLP:
 
     def features(self, params: Any, data: Data, j: Array, k: Array, mask: Array) -> Array:
         """Both networks' predictions and last hidden layers, thinned if the rows are few."""
-        predictors, layers = self._held_out(params, data, j, k, mask)
-        units = min(self.hidden[-1], len(data.fold) // (4 * _ROWS_PER_FEATURE))
+        units = self._units(len(data.fold))
+        predictors, layers = self._held_out(params, data, j, k, mask, units)
         affordable = jnp.arange(units) < data.weights.sum() // (4 * _ROWS_PER_FEATURE)
-        return jnp.hstack([predictors.T, *(layers[..., :units] * affordable)])
+        return jnp.hstack([predictors.T, *(layers * affordable)])
+
+    def _units(self, rows: int) -> int:
+        return min(self.hidden[-1], rows // (4 * _ROWS_PER_FEATURE))
 
     def _memory(self, rows: int, columns: int, outcomes: int) -> Memory:
         weights = sum(inputs * outputs for inputs, outputs in pairwise((2 * columns, *self.hidden)))
-        networks = 2 * (columns + 6 * min(columns, _COLUMNS_AT_ONCE))
-        one_set = 2 * rows * (2 * columns + sum(self.hidden))
-        return Memory(networks * weights, one_set, one_set)
+        layers, trained = 2 * columns + sum(self.hidden), 2 * min(columns, _COLUMNS_AT_ONCE)
+        training = trained * (8 * weights + 3 * _HELD_OUT_ROWS * layers + 4 * rows)
+        one_set = 4 * min(rows, 2 * _COUPLES_AT_ONCE) * layers + 8 * rows + weights
+        features = 2 + 2 * self._units(rows)
+        return Memory(6 * columns * weights + training, one_set, 2 * one_set, features)
 
     def _held_out(
-        self, params: Any, data: Data, j: Array, k: Array, mask: Array
+        self, params: Any, data: Data, j: Array, k: Array, mask: Array, units: int
     ) -> tuple[Array, Array]:
-        """The outputs of X_j's and Y_k's networks, (2, n) and (2, n, units)."""
-        n = len(data.fold)
-        # Rows 2i and 2i + 1 are in different folds, so each fold is a gather of half the rows.
-        couple = 2 * jnp.arange((n + 1) // 2)
-        rows = jnp.minimum(couple + (data.fold[couple] != jnp.arange(2)[:, None]), n - 1)
-        columns, shown = jnp.hstack([data.x, data.y])[rows], visible(data, j, mask)
+        """The outputs of X_j's and Y_k's networks, (2, n), and their last (2, n, units)."""
+        n, sides = len(data.fold), jnp.stack([j, data.x.shape[1] + k])
+        networks, shown = jax.tree.map(lambda leaf: leaf[sides], params), visible(data, j, mask)
+        by_fold = jax.vmap(self._network.apply, (0, 0, None))
 
-        def outputs(column: Array) -> tuple[Array, Array]:
-            networks = jax.tree.map(lambda leaf: leaf[column], params)
-            by_fold = jax.vmap(self._network.apply, (0, 0, None))(networks, columns, shown)
-            return jax.tree.map(lambda out: out[data.fold, jnp.arange(n) // 2], by_fold)
+        def of_couple(first: Array) -> tuple[Array, Array]:
+            # Rows 2i and 2i + 1 are in different folds, and each goes to its own fold's network.
+            swap = jnp.arange(2) ^ data.fold[first]
+            rows = jnp.minimum(first + swap, n - 1)
+            columns = jnp.hstack([data.x[rows], data.y[rows]])
+            outputs: Any = jax.vmap(by_fold, (0, None, None), 1)(networks, columns, shown)
+            return outputs[0][swap], outputs[1][swap, :, :units]
 
-        return jax.vmap(outputs)(jnp.stack([j, data.x.shape[1] + k]))
+        couples = map_in_blocks(jax.checkpoint(of_couple), jnp.arange(0, n, 2), _COUPLES_AT_ONCE)
+        return jax.tree.map(lambda out: jax.lax.collapse(out, 0, 2)[:n].swapaxes(0, 1), couples)
 
     @property
     def _network(self) -> _Network:

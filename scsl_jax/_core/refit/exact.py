@@ -1,116 +1,191 @@
 """The exact test of one pair at one set: both regressions fitted to convergence.
 
-Each column's model on all other columns is fitted once. Projected onto a set, it starts that
-set's fit close to the answer, and its Hessian preconditions the few steps that remain.
+Each column has a model on all other columns, and one on X alone. Projected onto a set, one of
+them starts that set's fit close to the answer, and its Hessian preconditions the steps that remain.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.batching import map_in_blocks
-from scsl_jax._core.data import Data, counted_rows, pair_weights, target_units, targets
-from scsl_jax._core.refit import glm
-from scsl_jax._core.refit.hessian import Hessian, factor, solver
-from scsl_jax._core.refit.tail import Side, Test, compare
+from scsl_jax._core.batching import map_where, pick, when
+from scsl_jax._core.data import Data, counted_rows, pair_weights, targets
+from scsl_jax._core.refit import design as designs
+from scsl_jax._core.refit import empirical, glm
+from scsl_jax._core.refit.design import Design
+from scsl_jax._core.refit.hessian import Hessian, Solver, factor, restrict
+from scsl_jax._core.refit.models import LEAST_CURVATURE, Collapse, Models
+from scsl_jax._core.refit.tail import Side, compare
+from scsl_jax._core.sheet import Sheet, lattice
+from scsl_jax._core.status import Status
 from scsl_jax._core.sweep import dot
+from scsl_jax._core.terms import Terms
 
-_COLUMNS_AT_ONCE = 32
-_RIDGE = 0.02  # a N(0, 7²) prior on the log odds ratio of a binary column, or of 2 SD of another
-_EVENTS_PER_REGRESSOR = 2
-_LEAST_CURVATURE = 0.02  # of the column's variance; keeps a separated fit's Hessian of use
+FULL, EMPTY = range(2)
+"""The two sets at which every column has a model."""
+
+
+class Raw(NamedTuple):
+    """The columns as given, in the units of their targets, for effects."""
+
+    values: Array  # (columns, n)
+    cross: Array  # (columns, d) their products with the design
+    is_rescaled: Array
 
 
 class Exact(NamedTuple):
-    """What the exact tests of a data set share. Regressor 0 is the intercept; then X, then Y."""
+    """What the exact tests of a data set share."""
 
-    design: Array  # (d, n)
-    targets: Array  # (d − 1, n)
-    logistic: Array  # (d − 1,) whether each is fitted by logistic regression
-    units: Array  # (d − 1,) the size of one unit of each target, in the data's units
-    ridge: Array  # (d,)
+    design: Design
+    targets: Array  # (columns, n)
+    logistic: Array  # (columns,) whether each is fitted by logistic regression
+    units: Array  # (columns,) the size of one unit of each target, in the data's units
+    lattice: Array  # (columns,) the step of a target that moves in few, or 0
     rank: Array  # an upper bound on the rank of the intercept and X
     # Entry 0 is the Gram matrix, which the X columns share, since a Hessian for each would take
-    # memory as p³. Then comes each outcome's own Hessian.
+    # memory as p³. Then come the outcomes' own Hessians at the full set, and at the empty one.
     hessians: Hessian
-    curvatures: Array  # (d − 1,) the multiple of its entry that is nearest a column's Hessian
-    anchors: Array  # (d − 1, d) its entry times a column's full model
+    curvatures: Array  # (2, columns) the multiple of its entry that is nearest a model's Hessian
+    anchors: Array  # (2, columns, d) its entry times a model's coefficients
+    tolerances: Array  # (columns,)
+    collapse: Collapse  # from the full set to the empty one
+    raw: Raw | None  # if columns may be rescaled
 
 
-def fit(data: Data, rank: Array) -> Exact:
-    """Fit every column on all the others. ``rank`` is that of X."""
-    width, m = data.x.shape[1], data.y.shape[1]
-    design = jnp.vstack([data.weights, data.x.T, data.y.T])
-    responses, counted, steps = targets(data), counted_rows(data), target_units(data)
-    ridge = _RIDGE * jnp.append(0, jnp.where(data.binary, steps**2, 4))
-    # Many regressors predict a rare X perfectly by chance, which would leave nothing to test. Least
-    # squares cannot, and the test holds as long as the outcome's own model does.
-    ones = jnp.sum(counted * responses, axis=1)
-    has_events = jnp.minimum(ones, counted.sum(axis=1) - ones) >= _EVENTS_PER_REGRESSOR * (rank + m)
-    logistic = data.binary & has_events.at[width:].set(True)
-    matrix = dot(design, design.T)
-    gram = factor(matrix, 1 + width)
+class Test(NamedTuple):
+    statistic: Array
+    effect: Array  # the slope of y's residuals on x's, in the data's units
+    error: Array  # its standard error
+    status: Array
 
-    def full_model(column: Array) -> tuple[Array, Array, Array]:
-        response, weights = glm.Response(responses[column], logistic[column]), counted[column]
-        intercept = glm.intercept(response, weights)
-        variance = glm.curvature(intercept, response.binary)
-        solve = solver(gram, jnp.ones(m, bool), 1 + column)
-        start = jnp.zeros(len(design)).at[0].set(intercept)
-        model = glm.fit(design, response, weights, ridge, lambda g: solve(g) / variance, start)
-        curvature = glm.curvature(model.predictor, response.binary) + _LEAST_CURVATURE * variance
-        return model.coefficients, jnp.average(curvature, weights=data.weights), variance
 
-    columns = jnp.arange(width + m)
-    models, curvatures, variances = map_in_blocks(full_model, columns, _COLUMNS_AT_ONCE)
+def fit(sheet: Sheet, data: Data, terms: Terms, models: Models, rank: Array) -> Exact:
+    """``models`` has a leading axis for the two sets. ``rank`` is that of X."""
+    (width, m), design = (data.x.shape[1], sheet.outcomes), designs.build(sheet, terms)
+    responses, counted = targets(data), counted_rows(data)
+    coefficients = models.coefficients[..., : len(design.rows)]
 
-    def own_hessian(column: Array) -> tuple[Hessian, Array]:
-        binary = data.binary[column]
-        curvature = glm.curvature(dot(models[column], design), binary)
-        weights = counted[column] * (curvature + binary * _LEAST_CURVATURE * variances[column])
-        hessian = dot(design * weights, design.T) + jnp.diag(binary * ridge)
-        return factor(hessian, 1 + width), dot(hessian, models[column])
+    def own_hessian(entry: Array) -> tuple[Array, Array]:
+        at, column = entry // m, width + entry % m
+        response, rows = glm.Response(responses[column], data.binary[column]), counted[column]
+        predictor = dot(coefficients[at, column], design.rows)
+        least = LEAST_CURVATURE * glm.curvature(glm.intercept(response, rows), response.binary)
+        weights = rows * jnp.maximum(glm.curvature(predictor, response.binary), least)
+        hessian = dot(design.rows * weights, design.rows.T)
+        # One Newton step takes a model to these rows, which other imputations filled otherwise.
+        residuals = Side(response, predictor, jnp.array(True)).residuals()
+        anchor = dot(design.rows, weights * predictor + rows * residuals)
+        return hessian + jnp.diag(response.binary * design.ridge), anchor
 
-    own, own_anchors = jax.lax.map(own_hessian, columns[width:])
+    # Least squares on all rows has the Gram matrix for its Hessian.
+    is_weighted = jnp.tile(data.binary[width:] | (counted[width:] < data.weights).any(axis=1), 2)
+    own, own_anchors = map_where(own_hessian, is_weighted, 1)
+    own = jnp.where(is_weighted[:, None, None], own, design.gram)
+    logistic, cross = models.logistic[FULL], dot(responses, design.rows.T)
+    anchors = jnp.where(logistic[:, None], dot(coefficients, design.gram), cross)
+    own_anchors = jnp.where(is_weighted[:, None], own_anchors, jnp.tile(cross[width:], (2, 1)))
+
+    raw, units = None, data.scale * design.steps
+    if sheet.scales is not None:
+        values = sheet.unit * (sheet.span / jnp.where(units > 0, units, 1))[:, None]
+        values -= dot(values, data.weights)[:, None] / data.weights.sum()
+        raw = Raw(values, dot(values, design.rows.T), sheet.scales.is_chosen)
     return Exact(
         design=design,
         targets=responses,
         logistic=logistic,
-        units=data.scale * steps,
-        ridge=ridge,
+        units=units,
+        lattice=lattice(sheet, units),
         rank=1 + rank,
-        hessians=jax.tree.map(lambda first, rest: jnp.concatenate([first[None], rest]), gram, own),
-        curvatures=curvatures.at[width:].set(1),
-        anchors=jnp.vstack([dot(models[:width], matrix), own_anchors]),
+        hessians=jax.vmap(partial(factor, fixed=1 + width))(jnp.vstack([design.gram[None], own])),
+        curvatures=models.curvatures.at[:, width:].set(1),
+        anchors=anchors.at[:, width:].set(own_anchors.reshape(2, m, -1)),
+        tolerances=models.tolerances[FULL],
+        collapse=pick(models.collapse, EMPTY),
+        raw=raw,
     )
 
 
-def test(exact: Exact, data: Data, a: Array, k: Array, mask: Array) -> Test:
-    """Test column ``a`` of (X, Y) against Y_k, given the masked outcomes and every other X."""
-    width = data.x.shape[1]
-    columns, weights = jnp.stack([a, width + k]), pair_weights(data, a, width + k)
-    # A loop, unlike vmap, lets each side stop at its own pace; and it compiles the fit once.
-    sides = jax.lax.map(lambda column: fit_column(exact, data, column, mask, weights, a), columns)
-    result = compare(sides, weights, exact.rank - (a < width) + mask.sum())
-    return result._replace(effect=result.effect * exact.units[width + k] / exact.units[a])
+def shown_at(exact: Exact, a: Array | int, mask: Array) -> Array:
+    """(d,) The regressors made of the masked outcomes and of X, less column ``a``."""
+    hidden = jnp.pad(~mask, (len(exact.targets) - len(mask), 0))
+    return exact.design.shown(hidden | (jnp.arange(len(hidden)) == a))
+
+
+def solver(exact: Exact, column: Array, a: Array | int, mask: Array) -> tuple[Solver, Array]:
+    """The inverse Hessian of a column's fit at ``shown_at``, and the nearer of its two models."""
+    at, k = jnp.where(mask.any(), FULL, EMPTY), column - len(exact.targets) + len(mask)
+    hessian = pick(exact.hessians, jnp.where(k < 0, 0, 1 + at * len(mask) + k))
+    return restrict(hessian, shown_at(exact, a, mask), 1 + a), at
 
 
 def fit_column(
-    exact: Exact, data: Data, column: Array, mask: Array, weights: Array, without: Array | int = -2
+    exact: Exact, data: Data, weights: Array, column: Array, solve: Solver, at: Array
 ) -> Side:
-    """Regress a column of (X, Y) on the masked outcomes and X, less the one column named."""
-    entry = jnp.maximum(column - data.x.shape[1] + 1, 0)
-    solve = solver(jax.tree.map(lambda leaf: leaf[entry], exact.hessians), mask, 1 + without)
+    """Regress a column of (X, Y) on the regressors that its ``solver`` was given."""
     response = glm.Response(exact.targets[column], exact.logistic[column])
+    start = solve(anchor := exact.anchors[at, column])
+    is_collapsing = (at == FULL) & (column < data.x.shape[1]) & response.binary
+    start += is_collapsing * pick(exact.collapse, column).toward(dot(start, anchor))[: len(start)]
     model = glm.fit(
-        exact.design,
+        exact.design.rows,
         response,
-        # The design is 0 on unused rows, so only gaps need weights, which slow every step.
+        # The design is 0 on unused rows, so only levels need weights, which slow every step.
         None if data.observed is None else weights,
-        exact.ridge,
-        lambda score: solve(score) / exact.curvatures[column],
-        solve(exact.anchors[column]),
+        exact.design.ridge * response.binary,
+        lambda score: solve(score) / exact.curvatures[at, column],
+        start,
+        exact.tolerances[column],
     )
     return Side(response, model.predictor, model.converged)
+
+
+def test(exact: Exact, data: Data, a: Array, k: Array, mask: Array, all_binary: bool) -> Test:
+    """Test column ``a`` of (X, Y) against Y_k, given the masked outcomes and every other X."""
+    width = data.x.shape[1]
+    columns, weights = jnp.stack([a, width + k]), pair_weights(data, a, width + k)
+    solvers, at = jax.vmap(solver, (None, 0, None, None))(exact, columns, a, mask)
+    # A loop, unlike vmap, lets each side stop at its own pace; and it compiles the fit once.
+    sides = jax.lax.map(
+        lambda side: fit_column(exact, data, weights, *side), (columns, solvers, at)
+    )
+    shown = shown_at(exact, a, mask)
+    regressors = exact.rank - (a < width) + shown[1 + width :].sum()
+    return conclude(exact, columns, sides, weights, regressors, shown, pick(solvers, 0), all_binary)
+
+
+def conclude(
+    exact: Exact,
+    columns: Array,
+    sides: Side,
+    weights: Array,
+    regressors: Array,
+    shown: Array,
+    least_squares: Solver,
+    all_binary: bool,
+) -> Test:
+    """The statistic and the effect, from the fits of a pair's two columns."""
+    spread = partial(empirical.spread, exact.design, shown, weights=weights)
+    lattice = exact.lattice[columns]
+    z, status = compare(sides, weights, regressors, lattice, all_binary=all_binary, spread=spread)
+
+    tested = given = sides.residuals()
+    if (raw := exact.raw) is not None:
+        # A slope in the data's units needs raw residuals. Their models may be wrong, so the tested
+        # residual of x serves as an instrument, and a null pair's slope stays centred on 0.
+        def raw_residuals() -> Array:
+            fitted = dot(jax.vmap(least_squares.__call__)(raw.cross[columns]), exact.design.rows)
+            return jnp.where(raw.is_rescaled[columns, None], raw.values[columns] - fitted, tested)
+
+        given = when(raw.is_rescaled[columns].any(), raw_residuals, tested)
+    a, (rx, ry), rows = weights * tested[0], given, weights.sum()
+    effect = jnp.sum(a * ry) / jnp.sum(a * rx)
+    errors = weights * (ry - effect * rx)
+    variance = empirical.slope_variance(a, errors, jnp.sum(a**2) * jnp.sum(errors**2) / rows)
+    error = jnp.sqrt(variance * rows / jnp.maximum(rows - regressors - 1, 1)) / jnp.sum(a * rx)
+    units = exact.units[columns[1]] / exact.units[columns[0]]
+    effect, error = (jnp.where(status == Status.OK, v * units, 0) for v in (effect, jnp.abs(error)))
+    return Test(z, effect, error, status)

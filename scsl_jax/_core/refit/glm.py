@@ -12,11 +12,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.data import mean_response
-from scsl_jax._core.sweep import NEGLIGIBLE, dot
+from scsl_jax._core.sweep import dot
 
 _MAX_STEPS = 300
-_TOLERANCE = 1e-2  # on the Newton decrement: the squared distance left, in standard errors
-_ACCEPTABLE = 0.1
+TIGHT = 1e-2
+"""A tolerance for coefficients that are reported."""
+
+_ERROR_IN_Z = 0.02
+_ERROR_IN_RESIDUALS = 0.05  # beside their spread
+_ACCEPTABLE = 10  # times the tolerance
 
 
 class Response(NamedTuple):
@@ -53,6 +57,16 @@ def curvature(predictor: Array, binary: Array) -> Array:
     return jnp.where(binary, mean * (1 - mean), 1)
 
 
+def tolerance(rows: Array, variance: Array) -> Array:
+    """How near its end a fit must be for a test, in a column with this variance for each row.
+
+    The test is orthogonal to both fits. So if each is d standard errors off, its z is off by at
+    most d² / √rows, and by noise of about d / √(rows · variance).
+    """
+    loosest = jnp.minimum(_ERROR_IN_Z * jnp.sqrt(rows), _ERROR_IN_RESIDUALS**2 * rows * variance)
+    return jnp.maximum(loosest, TIGHT)
+
+
 def fit(
     design: Array,
     response: Response,
@@ -60,6 +74,8 @@ def fit(
     ridge: Array,
     precondition: Callable[[Array], Array],
     start: Array,
+    tolerance: Array,
+    offset: Array | float = 0.0,
 ) -> Fit:
     """Maximise the log likelihood less Σ ridge · β² / 2.
 
@@ -67,14 +83,14 @@ def fit(
         design: (d, n) One row for each regressor; the first is the intercept, 0 on unused rows.
         response: The column to predict.
         weights: (n,) Row weights, or None if the design is 0 on every row that does not count.
-        ridge: (d,) Applied to a binary response only, where it keeps separation finite.
+        ridge: (d,) For a binary response, it keeps separation finite.
         precondition: Applies an approximate inverse Hessian. A regressor is left out of the
             model by giving it 0 here and in ``start``.
         start: (d,) The first coefficients.
+        tolerance: On the Newton decrement: the squared distance left, in standard errors.
+        offset: (n,) A known part of the predictor.
     """
     values, binary = response
-    ridge = ridge * binary
-    rows = design[0].sum() if weights is None else weights.sum()
     weights = jnp.ones(()) if weights is None else weights
 
     def score_at(coefficients: Array, predictor: Array) -> Array:
@@ -103,14 +119,12 @@ def fit(
         decrement = jnp.sum(ascent * score)
         return _State(coefficients, predictor, score, direction, decrement, state.steps + 1)
 
-    predictor = dot(start, design)
-    noise = jnp.sum(weights * (values - predictor) ** 2) / rows
-    dispersion = jnp.where(binary, 1, jnp.maximum(noise, NEGLIGIBLE))
+    predictor = dot(start, design) + offset
     score = score_at(start, predictor)
     ascent = precondition(score)
     end = jax.lax.while_loop(
-        lambda state: (state.decrement > _TOLERANCE * dispersion) & (state.steps < _MAX_STEPS),
+        lambda state: (state.decrement > tolerance) & (state.steps < _MAX_STEPS),
         step,
         _State(start, predictor, score, ascent, jnp.sum(ascent * score), jnp.array(0)),
     )
-    return Fit(end.coefficients, end.predictor, end.decrement < _ACCEPTABLE * dispersion)
+    return Fit(end.coefficients, end.predictor, end.decrement < _ACCEPTABLE * tolerance)

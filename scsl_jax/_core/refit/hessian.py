@@ -1,6 +1,5 @@
 """One column's Hessian, factored so that it preconditions a fit on any conditioning set."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -26,24 +25,29 @@ def factor(matrix: Array, fixed: int) -> Hessian:
     return Hessian(regress(unit, fixed), scale)
 
 
-def solver(hessian: Hessian, mask: Array, without: Array | int = -1) -> Callable[[Array], Array]:
-    """Applies the inverse Hessian of the fixed and masked regressors, less the one named."""
-    inverse, coefficients, residual = hessian.regression
-    fixed = len(inverse)
+class Solver(NamedTuple):
+    """Applies the inverse Hessian of some of the regressors, and gives 0 for the others."""
+
+    hessian: Hessian
+    optional: Array  # the inverse of the optional regressors' residual block
+    dropped: Array  # (d,) marks a fixed regressor that is left out
+    column: Array  # the inverse's column for that one, over its pivot
+
+    def __call__(self, vector: Array) -> Array:
+        (inverse, coefficients, _), scale = self.hessian
+        head, tail = jnp.split(jnp.where(self.dropped, 0, scale * vector), [len(inverse)])
+        tail = dot(self.optional, tail - dot(head, coefficients))
+        solution = scale * jnp.concatenate([dot(inverse, head) - dot(coefficients, tail), tail])
+        return jnp.where(self.dropped, 0, solution - self.column * jnp.sum(solution * self.dropped))
+
+
+def restrict(hessian: Hessian, shown: Array, without: Array | int = -1) -> Solver:
+    """To the fixed regressors, less the one named, and those others that are (d,) shown."""
+    (inverse, coefficients, residual), scale = hessian
+    mask = shown[len(inverse) :]
     optional = jnp.where(jnp.outer(mask, mask), -sweep_in(residual, mask), 0)
-
-    def solve(vector: Array) -> Array:
-        head, tail = jnp.split(hessian.scale * vector, [fixed])
-        tail = dot(optional, tail - dot(head, coefficients))
-        return hessian.scale * jnp.concatenate([dot(inverse, head) - dot(coefficients, tail), tail])
-
-    dropped = jnp.arange(len(hessian.scale)) == without
-    column = solve(dropped.astype(float))
+    dropped = (jnp.arange(len(scale)) == without) & (without < len(inverse))
+    tail = -dot(optional, coefficients[without])
+    column = scale * jnp.concatenate([inverse[without] - dot(coefficients, tail), tail])
     pivot = jnp.sum(column * dropped)
-    column = jnp.where(pivot > 0, column / pivot, 0)
-
-    def solve_without(vector: Array) -> Array:
-        solution = solve(jnp.where(dropped, 0, vector))
-        return jnp.where(dropped, 0, solution - column * jnp.sum(solution * dropped))
-
-    return solve_without
+    return Solver(hessian, optional, dropped, jnp.where(pivot > 0, column / pivot, 0))

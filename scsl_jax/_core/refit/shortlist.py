@@ -11,6 +11,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+RULED_OUT = 1e12
+"""The penalty of a set that does not count."""
+
 _GAIN = 0.02  # a change in |z| below this share of 1 + |z| is immaterial
 _INFLUENCE = 0.15
 

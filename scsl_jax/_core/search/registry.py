@@ -32,7 +32,7 @@ class Search(NamedTuple):
 def _first_gradient_steps(effort: Effort) -> Run | None:
     if effort.steps <= 2 * _PREVIEW_STEPS:
         return None
-    return lambda *problem: learn_logits(*problem, steps=_PREVIEW_STEPS)[1]
+    return lambda key, statistic, allowed: learn_logits(key, statistic, allowed, _PREVIEW_STEPS)[1]
 
 
 SEARCHES = {

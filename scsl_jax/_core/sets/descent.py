@@ -9,6 +9,8 @@ from jax import Array
 from scsl_jax._core import orders
 from scsl_jax._core.config import Config
 from scsl_jax._core.data import Data
+from scsl_jax._core.orders.beam import FORESIGHT
+from scsl_jax._core.predictors import Linear, resolve
 from scsl_jax._core.predictors.linear import LinearFit
 from scsl_jax._core.refit.exact import Exact
 from scsl_jax._core.refit.shortlist import Shortlist, is_influential
@@ -19,7 +21,7 @@ from scsl_jax._core.search.registry import SEARCHES, Effort, Run, Search
 from scsl_jax._core.search.visited import Visited, visit
 from scsl_jax._core.sets.interface import Problem
 
-_STARTS = 2  # in each round
+_ROUGH_ORDERS = len(FORESIGHT)
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Descent:
 
     cfg: Config
     is_small: bool  # trying every subset costs no more than the searches would
+    counts_empty_set: bool = True
 
     @classmethod
     def suited(cls, cfg: Config, outcomes: int) -> Self | None:
@@ -48,17 +51,24 @@ class Descent:
     def sets_searched(self, outcomes: int) -> int:
         is_exhaustive = self.is_small or self.cfg.search == "exhaustive"
         searched = 2 ** (outcomes - 1) if is_exhaustive else self._search.length(self._effort)
-        return _STARTS * self._descent_rounds + searched
+        return self._starts * self._descent_rounds + searched
+
+    def floats(self, features: int, outcomes: int) -> int:
+        return 48 * outcomes**2 * (features + outcomes)
+
+    def shortlisted(self, outcomes: int) -> int:
+        return _ROUGH_ORDERS + 2 + outcomes
 
     def fit(self, data: Data, linear: LinearFit, exact: Exact | None, place: Array) -> Array | None:
-        """(m, orders, m) Each outcome's predecessors in a few rough orders, if sets are refitted."""
+        """(m, orders, m) Each outcome's predecessors in a few rough orders, for the refit."""
         if not self.cfg.refit:
             return None
         return orders.rough_predecessors(linear, data.binary[-len(place) :].any(), place)
 
     def screen(self, task: Problem, turn: Array) -> Visited:
         if self._descent_rounds:
-            return descend(task.walk, task.allowed, _starts(task, turn) & task.allowed)
+            numbers = turn * self._starts + jnp.arange(self._starts)
+            return descend(task.walk, task.allowed, _starts(task, numbers) & task.allowed)
         return _in_canonical_order(self._search.preview(self._effort), task)
 
     def search(self, task: Problem) -> tuple[Visited, Array]:
@@ -81,12 +91,20 @@ class Descent:
         is_rugged = is_influential(shifts, z).any()
         alike = ~is_influential(guide - guide[:, None], z)
         required = ~is_flip & is_rugged & ~jnp.tril(alike, -1).any(axis=1)
+        # Straight lines are no guide to what curves and products do.
+        required |= jnp.append(jnp.full(len(landmarks), task.is_curved), task.bends & task.allowed)
         masks = jnp.vstack([landmarks, single_flips(best, task.allowed)])
         return Shortlist(masks, required, shifts, jnp.zeros_like(shifts), is_flip)
 
     @property
     def _descent_rounds(self) -> int:
-        return 0 if self.is_small else -(-self.cfg.descents // _STARTS)
+        return 0 if self.is_small else -(-self.cfg.descents // self._starts)
+
+    @property
+    def _starts(self) -> int:
+        """In a round. Linear descents are so cheap that fewer, wider rounds are faster."""
+        is_cheap = isinstance(resolve(self.cfg.predictor), Linear)
+        return 8 if is_cheap and self.cfg.descents % 8 == 0 else 2
 
     @property
     def _search(self) -> Search:
@@ -97,14 +115,14 @@ class Descent:
         return Effort(self.cfg.gumbel_steps, self.cfg.samples)
 
 
-def _starts(task: Problem, turn: Array) -> Array:
+def _starts(task: Problem, numbers: Array) -> Array:
     """First the empty and the full set, then the rough orders' sets, then scattered ones."""
-    drawn = scatter(task.place, turn) > 0.5
-    starts = jnp.stack([drawn, ~drawn])
+    couple, is_second = jnp.divmod(numbers[:, None], 2)
+    starts = (scatter(task.place, couple) > 0.5) != is_second
     if task.guide is None:
         return starts
-    by_round = task.guide[task.k].reshape(-1, *starts.shape)
-    return jnp.where((turn > 0) & (turn <= len(by_round)), by_round[turn - 1], starts)
+    is_guided = (couple > 0) & (numbers[:, None] < 2 + _ROUGH_ORDERS)
+    return jnp.where(is_guided, task.guide[task.k, numbers - 2], starts)
 
 
 def _in_canonical_order(run: Run | None, task: Problem) -> Visited:

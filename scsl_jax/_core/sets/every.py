@@ -26,6 +26,9 @@ class EverySubset(Descent):
     def suited(cls, cfg: Config, outcomes: int) -> Self | None:
         return super().suited(cfg, outcomes) if outcomes <= _FEW_OUTCOMES else None
 
+    def shortlisted(self, outcomes: int) -> int:
+        return 2 ** (outcomes - 1)
+
     def fit(self, data: Data, linear: LinearFit, exact: Exact | None, place: Array) -> None:
         return None
 

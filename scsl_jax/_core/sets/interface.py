@@ -24,6 +24,8 @@ class Problem(NamedTuple):
     statistic: Statistic
     walk: Walk
     guide: Any  # what the way's ``fit`` returned
+    is_curved: Array  # Y_k's model has terms, which the statistic does not see
+    bends: Array  # (m,) the outcomes in those terms
 
 
 class Way(Protocol):
@@ -40,6 +42,16 @@ class Way(Protocol):
     @property
     def searches(self) -> bool:
         """Whether a search follows the screen."""
+
+    @property
+    def counts_empty_set(self) -> bool:
+        """Whether the empty set always counts, so that no total effect means no edge."""
+
+    def floats(self, features: int, outcomes: int) -> int:
+        """The memory that ``fit`` needs."""
+
+    def shortlisted(self, outcomes: int) -> int:
+        """The length of a shortlist."""
 
     def sets_searched(self, outcomes: int) -> int:
         """The length of a pair's trace."""

@@ -22,6 +22,7 @@ class Ordered:
 
     rounds: int
     searches: bool = True
+    counts_empty_set: bool = False
 
     @classmethod
     def suited(cls, cfg: Config, outcomes: int) -> Self | None:
@@ -29,6 +30,11 @@ class Ordered:
 
     def sets_searched(self, outcomes: int) -> int:
         return orders.candidate_count(outcomes)
+
+    def floats(self, features: int, outcomes: int) -> int:
+        return 256 * outcomes**2 * (features + outcomes)
+
+    shortlisted = sets_searched
 
     def fit(
         self, data: Data, linear: LinearFit, exact: Exact | None, place: Array

@@ -11,7 +11,7 @@ import pandas as pd
 from scsl_jax._core import fdr as fdr_control
 from scsl_jax._core.config import Config
 from scsl_jax._results import display
-from scsl_jax._results.analysis import Analysis
+from scsl_jax._results.analysis import LACKS_TERMS, Analysis
 from scsl_jax._results.render import count_tested
 from scsl_jax._results.report.markup import Content, aside, isolated, tag
 from scsl_jax._support.messages import counted
@@ -82,7 +82,7 @@ def warnings_of(results: Collection[Analysis]) -> list[str] | None:
     """Each distinct warning, or None if they were not kept."""
     kept = [result._origin.warnings for result in results]
     if None in kept:
-        return None
+        return [LACKS_TERMS] if any(result._lacks_terms for result in results) else None
     return list(dict.fromkeys(message for messages in kept for message in messages or ()))
 
 

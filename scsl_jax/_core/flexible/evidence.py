@@ -1,0 +1,54 @@
+"""When a score test is reason enough to add a term."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+_TOLERATED_BIAS = 0.1  # in a pair's z
+_CHANCE = 4  # a t² that some model shows for any term
+
+
+class Residuals(NamedTuple):
+    """What each column's model leaves unexplained."""
+
+    values: Array  # (columns, n)
+    variances: Array  # (columns, n) of each value
+    is_outcome: Array  # (columns,)
+    is_imputed: Array  # (columns,) the model also fills gaps, where any error is a bias
+    rows: Array
+    overlap: Array  # how many models' scores amount to one independent score
+
+
+def threshold(tests: Array) -> Array:
+    """A normal score that so many tests pass by chance in about one table in a hundred."""
+    return jnp.sqrt(2 * jnp.log(10 * jnp.maximum(tests, 10)))
+
+
+def weigh(chi_squared: Array, df: Array | int, z: Array | float, residuals: Residuals) -> Array:
+    """(columns,) Each model's evidence for a group of terms, or 0 where it is not enough.
+
+    It must pass the normal score z, and matter: a term whose t-values are t_x and t_y in a pair's
+    two models biases the pair's z by about t_x · t_y / √n.
+    """
+    df = jnp.maximum(df, 1)
+    # Columns with a common cause stand in for it in each other's models, so that a curve which they
+    # share is faint in every one. It shows in their sum.
+    models = jnp.maximum(jnp.sum(chi_squared > 0), 1)
+    z_sum = jnp.sqrt(jnp.maximum(z**2 - 2 * jnp.log(models), z**2 / 2))
+    needed = residuals.overlap * _quantile(jnp.maximum(models / residuals.overlap, 1) * df, z_sum)
+    is_shared = (chi_squared.sum() > needed) & (chi_squared > 2 * df)
+    is_significant = is_shared | (chi_squared > _quantile(df, z))
+    excess = chi_squared - df
+    x, y = (
+        excess.max(where=side, initial=_CHANCE)
+        for side in (~residuals.is_outcome, residuals.is_outcome)
+    )
+    matters = x * y > _TOLERATED_BIAS**2 * residuals.rows
+    matters &= jnp.any(residuals.is_outcome & (chi_squared > 0))
+    return jnp.where(is_significant & (matters | residuals.is_imputed), excess, 0)
+
+
+def _quantile(df: Array, z: Array | float) -> Array:
+    """Of the χ² law, at a normal score (Wilson and Hilferty, 1931)."""
+    return df * (1 - 2 / (9 * df) + z * jnp.sqrt(2 / (9 * df))) ** 3

@@ -1,0 +1,90 @@
+"""Which products are worth a score test, and that test."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from scsl_jax._core.flexible.evidence import Residuals
+from scsl_jax._core.sheet import Sheet
+from scsl_jax._core.sweep import dot
+from scsl_jax._core.terms import COARSE, LINE, STEP, Terms, code, multiply, of_factors
+
+_PAIRS, _TRIPLES, _GROWN = 300, 32, 96  # tested in a round: every pair of up to 25 columns
+_PARENTS = 96  # the leading terms, from which others may grow
+
+_STRONG = 5.0  # a t-value
+
+
+def candidates(
+    sheet: Sheet, columns: Array, terms: Terms, residuals: Residuals, strength: Array
+) -> tuple[Terms, Array]:
+    """Products of columns that act on the same model, and which of them are real.
+
+    ``strength`` has the size of each column's t-value in each model, a row for a model.
+    """
+    count, varies = len(columns), sheet.span > 0
+    is_apart = (sheet.groups[:, None] != sheet.groups) & varies & varies[:, None]
+    if sheet.scales is not None:
+        # Columns that act only through their product still show in the residuals' spread.
+        sizes = residuals.values**2
+        sizes = sheet.weights * (sizes - sizes.sum(axis=1, keepdims=True) / residuals.rows)
+        noise = 2 * jnp.sum(sizes**2, axis=1, keepdims=True) + 1e-12
+        hints = jnp.abs(dot(sizes, columns.T**2)) * jax.lax.rsqrt(noise) * ~sheet.binary
+        strength = jnp.maximum(strength, hints)
+    strength *= is_apart
+
+    acts = (strength**2 / (strength**2 + _STRONG**2)) ** 2
+    priority = jnp.where(jnp.triu(is_apart), dot(acts.T, acts), -1).ravel()
+    top, place = jax.lax.top_k(priority, min(_PAIRS, count * (count - 1) // 2))
+    offers = (
+        (of_factors(code(place % count), code(place // count)), top >= 0),
+        _triples(strength),
+        _grown(sheet, terms.first(_PARENTS)),
+    )
+    offered, is_real = jax.tree.map(lambda *parts: jnp.concatenate(parts), *offers)
+
+    # Two levels of one variable never coincide, and a binary column is its own square.
+    a, b = offered.columns, jnp.roll(offered.columns, 1, axis=1)
+    is_sound = (a < 0) | (b < 0) | is_apart[a, b] | ((a == b) & ~sheet.binary[a])
+    known = jnp.vstack([terms.codes, jnp.where(is_real[:, None], offered.codes, -1)])
+    is_earlier = np.tri(len(is_real), len(known), len(terms.codes) - 1, bool)
+    is_repeat = jnp.any(jnp.all(offered.codes[:, None] == known, axis=-1) & is_earlier, axis=1)
+    return offered, is_real & is_sound.all(axis=1) & ~is_repeat
+
+
+def _triples(strength: Array) -> tuple[Terms, Array]:
+    """Each model's three strongest columns, which may act only all together."""
+    top, strongest = jax.lax.top_k(jnp.pad(strength, ((0, 0), (0, 1))), 3)
+    best, place = jax.lax.top_k(top[:, 2], min(_TRIPLES, len(top)))
+    return of_factors(*code(strongest[place].T)), best > _STRONG
+
+
+def _grown(sheet: Sheet, terms: Terms) -> tuple[Terms, Array]:
+    """A pair or a curve, times a column or a step that its own columns interact with."""
+    count, (a, b, _) = len(sheet.unit), terms.columns.T
+    # Earlier terms had the stronger evidence.
+    weight = (terms.order == 2) / (4.0 + jnp.arange(len(a)))
+    links = jnp.zeros((count, count)).at[a, b].max(weight)
+    links += links.T
+    is_step = (terms.order == 1) & (terms.shapes[:, 0] == STEP)
+    is_pair = (terms.order == 2) & jnp.all(terms.shapes == LINE, axis=1)
+    is_curve = (terms.order == 1) & (terms.shapes[:, 0] == COARSE[0])
+
+    extra = Terms(jnp.append(code(jnp.arange(count)), jnp.where(is_step, terms.codes[:, 0], -1)))
+    from_a, from_b = (links[ends][:, extra.columns] for ends in (a, b))
+    own = (extra.columns == a[:, None]) | (extra.columns == b[:, None])
+    as_pair = jnp.where(own, (extra.shapes == LINE) * weight[:, None] ** 2, from_a * from_b)
+    priority = jnp.where(is_pair[:, None], as_pair, (is_step | is_curve)[:, None] * from_a**2)
+    top, place = jax.lax.top_k((priority * (extra.codes >= 0)).ravel(), min(_GROWN, priority.size))
+    parent, factor = jnp.divmod(place, len(extra.codes))
+    return of_factors(*terms.codes[parent, :2].T, extra.codes[factor]), top > 0
+
+
+def chi_squared(sheet: Sheet, columns: Array, residuals: Residuals, term: Terms) -> Array:
+    """(columns,) One product's t² in each model that it is not made of."""
+    values = multiply(sheet, columns, term)
+    values -= values.sum() / residuals.rows
+    is_part = (sheet.groups[:, None] == sheet.groups[term.columns]) & (term.columns >= 0)
+    noise = jnp.maximum(dot(residuals.variances, values**2), 1e-12)
+    return jnp.where(is_part.any(axis=1), 0, dot(residuals.values, values) ** 2 / noise)

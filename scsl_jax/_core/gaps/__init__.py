@@ -1,0 +1,1 @@
+"""Multiple imputation: drawing the gaps several times, and pooling the tests."""

@@ -1,0 +1,52 @@
+"""Taking up a checkpoint of format 1, whose exact tests were linear and had no total effects."""
+
+from collections.abc import Iterator, Mapping
+
+import jax
+import numpy as np
+
+from scsl_jax._core.data import Inputs
+from scsl_jax._core.form import Form
+from scsl_jax._core.pair import Pair, Stage
+from scsl_jax._core.pipeline import Started
+from scsl_jax._core.status import Status
+
+FIELDS = 15
+"""How many of a pair's leading fields it has."""
+
+_SEARCHED = "mask", "statistic", "trace", "highest", "pending", "pending_penalty"
+
+
+def digested(inputs: Inputs) -> Iterator[tuple[np.ndarray, ...]]:
+    """The arrays that format 1 may have taken its digest of."""
+    yield inputs[:3]
+    if inputs.groups is None:
+        return
+    # It also held the rows that count toward each level: its own and the reference's.
+    values, groups = np.hstack([inputs.x, inputs.covariates, inputs.y]), inputs.groups
+    eligible = np.ones(values.shape, bool)
+    for column in np.flatnonzero(np.bincount(groups)[groups] > 1):
+        eligible[:, column] = values[:, groups == groups[column]].sum(axis=1) == values[:, column]
+    p = inputs.x.shape[1]
+    eligible = np.delete(eligible, np.s_[p : p + inputs.covariates.shape[1]], axis=1)
+    yield *inputs[:3], eligible
+    yield *inputs[:3], eligible & ~np.isnan(values).all(axis=1, keepdims=True)  # padded strata
+
+
+def migrate(saved: Mapping[str, np.ndarray], started: Started, form: Form) -> Pair:
+    """Keep each search that no exact test has overwritten, if the search sees the same data."""
+    fresh = jax.tree.map(np.array, started.pairs)
+    if form.imputes or np.any(started.facts.scales):
+        return fresh
+    stage, count = saved["stage"], len(saved["stage"])
+    is_past = stage >= Stage.DESCRIBE
+    # A finished pair does not say whether it was refitted, but only a refit marks the shortlist.
+    is_refitted = saved["tried"].any(axis=1)
+    is_kept = (stage > Stage.SCREEN) & ~is_refitted & (saved["status"] == Status.OK)
+    places = np.flatnonzero(is_kept & (fresh.stage[:count] < Stage.DESCRIBE))
+    for name in _SEARCHED:
+        getattr(fresh, name)[places] = saved[name][places]
+    following = Stage.REFIT if form.cfg.refit else Stage.DESCRIBE
+    fresh.stage[places] = np.where(is_past, following, stage)[places]
+    fresh.steps[places] = 0
+    return fresh

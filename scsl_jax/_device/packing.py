@@ -1,0 +1,104 @@
+"""From the user's columns to the core's padded array, and from its findings back."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from scsl_jax._core.data import Inputs
+from scsl_jax._core.pipeline import Facts, Tests
+from scsl_jax._device.padding import Size
+from scsl_jax._support.tracing import is_traced
+
+Edges = dict[str, Any]
+"""The fields of ``Facts`` and ``Tests``, for the user's own pairs and in the user's units."""
+
+_BY_COLUMN = "column_status", "scales", "has_curves", "has_products"
+_BY_SET = "conditioning_sets", "mediators"
+
+
+class Columns(NamedTuple):
+    """X, the covariates and Y, a row for each column."""
+
+    values: Any
+    spans: np.ndarray  # what each was divided by
+    groups: np.ndarray
+    tested: int  # how many are X
+    size: Size
+
+    @property
+    def has_gaps(self) -> bool:
+        """Perhaps, if traced. Rows with no outcome at all are never used."""
+        if is_traced(self.values):
+            return True
+        gaps = np.isnan(self.values)
+        return bool(np.any(gaps.any(axis=0) & ~gaps[-self.size.outcomes :].all(axis=0)))
+
+    @property
+    def all_binary(self) -> bool:
+        return not (is_traced(self.values) or np.any((self.values > 0) & (self.values < 1)))
+
+    @property
+    def has_levels(self) -> bool:
+        return bool(np.any(self.groups != np.arange(len(self.groups))))
+
+
+def gather(inputs: Inputs) -> Columns:
+    parts, spans = zip(*map(_rescale, (inputs.x, inputs.covariates, inputs.y)), strict=True)
+    values = (jnp if is_traced(parts) else np).concatenate(parts)
+    (count, rows), m = values.shape, inputs.y.shape[1]
+    groups = np.arange(count) if inputs.groups is None else inputs.groups
+    return Columns(values, np.concatenate(spans), groups, len(parts[0]), Size(rows, count - m, m))
+
+
+def _rescale(table: Any) -> tuple[Any, np.ndarray]:
+    """Map concrete columns to [0, 1] in float64, before float32 loses a small spread far from 0."""
+    if is_traced(table):
+        return table.T.astype(float), np.ones(table.shape[1])
+    table = np.asarray(table, np.float64)
+    low = np.fmin.reduce(table, axis=0)
+    span = np.fmax.reduce(table, axis=0) - low
+    span = np.where(span > 0, span, 1)
+    unit = np.empty(table.shape[::-1], jax.dtypes.canonicalize_dtype(float))
+    np.divide(table - low, span, out=unit.T, casting="same_kind")
+    return unit, span
+
+
+def pack(columns: Columns, wanted: Any, size: Size, imputes: bool) -> tuple[Any, np.ndarray, Any]:
+    """The values, groups and wanted pairs at a size. Added rows and columns are never used."""
+    (rows, _, m), places = columns.size, _places(columns, size)
+    values, xp = columns.values, jnp if is_traced(wanted) else np
+    if size != columns.size:
+        values = np.full((size.columns, size.rows), np.nan if imputes else 0, values.dtype)
+        values[places, :rows], values[:, rows:] = columns.values, np.nan
+    groups = np.arange(size.columns, dtype=np.int32)
+    groups[places] = places[columns.groups]
+    wanted = xp.pad(wanted, ((0, size.features - columns.tested), (0, size.outcomes - m)))
+    return values, groups, wanted
+
+
+def unpack(facts: Facts, tests: Tests, columns: Columns, size: Size) -> Edges:
+    edges = facts._asdict() | tests._asdict()
+    traced, p, m = is_traced(edges), columns.tested, columns.size.outcomes
+    x_unit, y_unit = columns.spans[:p, None], columns.spans[-m:]
+    units = dict.fromkeys(("effects", "total_effects", "total_errors"), y_unit / x_unit)
+    units |= dict.fromkeys(("log_odds_ratios", "log_odds_errors"), 1 / x_unit)
+
+    def own(name: str, table: Any) -> Any:
+        if table is None or table.ndim == 0:
+            return table
+        if name in _BY_COLUMN:
+            return table[_places(columns, size)]
+        table = table[:p, :m, :m] if name in _BY_SET else table[:p, :m]
+        return (table * units[name]).astype(table.dtype) if name in units else table
+
+    if traced:
+        return {name: own(name, table) for name, table in edges.items()}
+    # In NumPy, since on the device each new shape would compile each slice.
+    return jax.device_put({name: own(name, table) for name, table in jax.device_get(edges).items()})
+
+
+def _places(columns: Columns, size: Size) -> np.ndarray:
+    _, width, m = columns.size
+    return np.r_[:width, size.features : size.features + m]
