@@ -1,72 +1,75 @@
-"""The level under missing="drop" and "impute", by where the gaps are.
+"""The level and the power under missing="impute" and "drop", by where the gaps are and why.
 
-The graph is confounder → cause → mediator → outcome, with confounder → other. Two absent edges are
-at risk: cause → outcome, which only the mediator explains, and cause → other, which only the
-confounder explains. The table gives the share of data sets in which each has p < 0.05.
+"mediated" and "confounded" give the share of tables in which that absent edge has p < 0.05.
 """
 
+import itertools
 import warnings
 
 import jax
 import numpy as np
 import pandas as pd
 
-from bench.helpers.common import parser, write_table
+from bench.helpers import common, gaps
+from bench.helpers.level import summary
 from scsl_jax import Config, run_scsl
 
-ROWS = 2000
-PAIRS = {"mediated": (1, 1), "confounded": (1, 2), "true edge": (1, 0)}
-# Where the gaps are, and the share of cells that go, completely at random.
-GAPS = [
-    ("outcome", 0.3),
-    ("mediator", 0.05),
-    ("mediator", 0.3),
-    ("confounder", 0.05),
-    ("confounder", 0.3),
+WHERE = [
+    *itertools.product(("mediator", "confounder", "cause", "outcome"), (0.05, 0.3)),
+    ("all", 0.15),
 ]
 
 
-def cohort(rng: np.random.Generator, binary: bool) -> pd.DataFrame:
-    def child(parent: np.ndarray | float) -> np.ndarray:
-        if binary:
-            return (rng.logistic(size=ROWS) < 3 * parent - 1.5).astype(float)
-        return parent + rng.normal(size=ROWS)
+def cell(rows: int, kind: str, column: str, share: float, depends: str, seeds: range) -> dict:
+    imputed, dropped = [], []
+    for seed in seeds:
+        rng = np.random.default_rng([seed, rows, *(kind + column + depends).encode()])
+        table = gaps.with_gaps(rng, gaps.cohort(rng, rows, kind), column, share, depends)
+        # Dropped by hand, since run_scsl refuses to drop most of a table. The empty rows that
+        # stand in for them keep one shape.
+        whole = table.mask(
+            np.broadcast_to(table.isna().any(axis=1).to_numpy()[:, None], table.shape)
+        )
+        for results, given in ((imputed, table), (dropped, whole)):
+            X, Y = given[gaps.X_NAMES].to_numpy(), given[gaps.Y_NAMES].to_numpy()
+            results.append(run_scsl(jax.random.key(seed), X, Y, Config(missing="impute")))
 
-    confounder = child(0.5)
-    cause = child(confounder)
-    mediator = child(cause)
-    columns = {"confounder": confounder, "cause": cause, "mediator": mediator}
-    return pd.DataFrame(columns | {"outcome": child(mediator), "other": child(confounder)})
-
-
-def rejections(seed: int, binary: bool, column: str, share: float, missing: str) -> dict[str, bool]:
-    rng = np.random.default_rng(seed)
-    table = cohort(rng, binary)
-    table.loc[rng.random(ROWS) < share, column] = np.nan
-    X, Y = table.iloc[:, :2], table.iloc[:, 2:]
-    p_values = np.asarray(run_scsl(jax.random.key(seed), X, Y, Config(missing=missing)).p_values)
-    return {name: p_values[pair] < 0.05 for name, pair in PAIRS.items()}
+    figures = summary([(result, gaps.EDGES, gaps.PATHS) for result in imputed])
+    row = {name: figures[name] for name in ("p < 0.05", "p < 0.001", "total < 0.05")}
+    for prefix, results in (("", imputed), ("drop: ", dropped)):
+        p = np.stack([result.p_values for result in results])
+        row |= {prefix + name: np.mean(p[:, j, k] < 0.05) for name, (j, k) in gaps.PAIRS.items()}
+    hard = np.stack([result.p_values for result in imputed])[:, 1, 1:3]
+    return row | {"either < 0.001": np.mean(hard < 0.001)}
 
 
 def main() -> None:
-    args = parser(__doc__).parse_args()
-    seeds = range(200 if args.full else 40)
-    warnings.filterwarnings("ignore", "Dropped")
-    rows = [
-        {"columns": "binary" if binary else "continuous", "gaps": f"{share:.0%} of {column}"}
-        | {
-            f"{missing}: {name}": rate
-            for missing in ("drop", "impute")
-            for name, rate in pd.DataFrame(
-                rejections(seed, binary, column, share, missing) for seed in seeds
-            )
-            .mean()
-            .items()
+    arguments = common.parser(__doc__, full=False)
+    arguments.add_argument("--rows", type=int, nargs="+", default=[2000, 20_000])
+    arguments.add_argument("--kinds", nargs="+", default=gaps.KINDS)
+    arguments.add_argument(
+        "--depends", nargs="+", default=["nothing", "observed"], help="or itself"
+    )
+    arguments.add_argument("--tables", type=int, default=20, help="for each cell")
+    args = arguments.parse_args()
+    warnings.simplefilter("ignore")
+    cells = []
+    for rows, kind, depends, (column, share) in itertools.product(
+        args.rows, args.kinds, args.depends, WHERE
+    ):
+        case = {
+            "rows": rows,
+            "kind": kind,
+            "depends on": depends,
+            "gaps": f"{share:.0%} of {column}",
         }
-        for binary in (True, False)
-        for column, share in GAPS
-    ]
-    write_table(pd.DataFrame(rows), args.out, "missing")
+        cells.append(case | cell(rows, kind, column, share, depends, range(args.tables)))
+        print(common.markdown(pd.DataFrame(cells[-1:])).splitlines()[-1], flush=True)
+    table = pd.DataFrame(cells)
+    common.write_table(table, args.out, "missing-cells")
+    for factor in case:
+        means = table.groupby(factor, sort=False)[table.columns[len(case) :]].mean()
+        common.write_table(means.reset_index(), args.out, f"missing-by-{factor.split()[0]}")
 
 
 if __name__ == "__main__":
