@@ -89,7 +89,7 @@ def main() -> None:
         if name.startswith("hiv"):
             listing = x.with_name(x.name.replace("mutations.csv", "tsm_positions.txt"))
             row["positions in TSM"] = listed_positions(edges, listing)
-        rows.append(row | under_other_keys(x, y, cfg, 20 if args.full else 5))
+        rows.append(row | under_other_keys(x, y, cfg, 20 if args.full else 3))
         print(rows[-1], flush=True)
     write_table(pd.DataFrame(rows), args.out, "real_tables")
 

@@ -34,7 +34,7 @@ def beside_flop(name: str, others: list[str]) -> dict:
     calls |= {other: partial(seconds, X, Y, CONFIGS[other]) for other in others}
     calls["FLOP"] = lambda: flop.run_peer(X, Y)[1] if flop.available() else np.nan
     # Taken by turns, so that a drift in the machine's speed falls on all alike.
-    best = pd.DataFrame({name: call() for name, call in calls.items()} for _ in range(5)).min()
+    best = pd.DataFrame({name: call() for name, call in calls.items()} for _ in range(4)).min()
     return {
         "cohort": name,
         "FLOP s": best.FLOP,
@@ -57,7 +57,7 @@ def skewed() -> dict:
 def all_tumours(data) -> dict:
     X, Y, samples = common.load_mskmet(data)
     call = partial(seconds, X, Y, covariates=samples.cancer_type)
-    return {"table": "MSK-MET, given cancer type", "first s": call(), "warm s": call()}
+    return {"table": "MSK-MET, given cancer type", "first s": call()}
 
 
 def _fresh() -> None:

@@ -25,7 +25,7 @@ def test_strict_rules_and_every_kind_of_legacy_key():
 
 
 def test_imputing_under_jit_with_a_traced_mask_gives_the_plain_answer():
-    x, cfg = X.copy(), Config(missing="impute", imputations=3)
+    x, cfg = X.copy(), Config(missing="impute", imputations=3, adjust="linear")
     x[::4, 2] = np.nan
     pairs = np.arange(12).reshape(4, 3) > 0
     program = jax.jit(lambda x, y, pairs: run_scsl(KEY, x, y, cfg, pairs=pairs))
@@ -35,7 +35,7 @@ def test_imputing_under_jit_with_a_traced_mask_gives_the_plain_answer():
     np.testing.assert_array_equal(traced.status, plain.status)
     np.testing.assert_allclose(traced.total_effects, plain.total_effects, atol=5e-3)
     # With no gaps, the same program gives the answer of "drop".
-    whole, dropped = program(X, Y, pairs), run_scsl(KEY, X, Y, pairs=pairs)
+    whole, dropped = program(X, Y, pairs), run_scsl(KEY, X, Y, cfg, pairs=pairs)
     np.testing.assert_allclose(whole.log_p_values, dropped.log_p_values, rtol=2e-3, atol=2e-3)
 
 

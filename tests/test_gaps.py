@@ -1,5 +1,7 @@
 """Multiple imputation: small seeded versions of bench/missing.py, and two oracles."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pandas as pd
@@ -79,7 +81,9 @@ def test_a_categorical_confounder_with_gaps_in_strata():
     shift = np.array([0, 2, -2])[level]
     site = pd.Series(np.array(["a", "b", "c"])[level]).mask(rng.random(rows) < 0.3)
     X = pd.DataFrame({"site": site, "dose": shift + rng.normal(size=rows)})
-    pooled = run_stratified(KEY, X, shift + rng.normal(size=rows), np.arange(rows) % 3, IMPUTE)
+    pooled = run_stratified(
+        KEY, X, shift + rng.normal(size=rows), np.arange(rows) % 3, replace(IMPUTE, adjust="linear")
+    )
     for result in pooled.results.values():
         assert (result.p_values[:2] < 1e-3).all()
         nulls.append(result.p_values[2, 0])

@@ -10,7 +10,7 @@ from scsl_jax.simulate import synthetic_confounding
 from tests.cohorts import KEY, assert_holds
 
 ROWS, OUTCOMES = 3000, 24
-ORDERED = Config(sets="ordered")
+ORDERED = Config(sets="ordered", adjust="linear")  # these data need no terms
 
 
 @pytest.mark.parametrize("cfg", [Config(), ORDERED], ids=["all", "ordered"])
@@ -28,7 +28,7 @@ def test_the_level_holds_on_hard_nulls_and_edges_are_found(cfg, graph):
 
 
 def test_one_separating_set_among_near_misses_is_found():
-    nulls, _ = level.p_values(Config(), graphs.many_of_each, "mixed", 50_000, 16, 32)
+    nulls, _ = level.p_values(Config(adjust="linear"), graphs.many_of_each, "mixed", 50_000, 16, 32)
     assert_holds(nulls)
     assert_holds(nulls, 1e-4)
 

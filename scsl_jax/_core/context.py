@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import ndtri
 
 from scsl_jax._core import keys, marginal
 from scsl_jax._core.adjustment import Adjustment
@@ -21,6 +22,8 @@ from scsl_jax._core.refit.models import Models
 from scsl_jax._core.search.descent import PlainWalk
 from scsl_jax._core.sets.interface import Problem
 from scsl_jax._core.sheet import Sheet, as_data
+
+_DULL_P = 0.1
 
 
 class Draw(NamedTuple):
@@ -104,7 +107,9 @@ def problem(context: Context, j: Array, k: Array, form: Form) -> Problem:
         statistic=statistic,
         walk=SweepWalk(linear, j, k) if form.is_linear else PlainWalk(statistic, allowed),
         guide=context.guide,
-        is_curved=context.misfit.size[k - m] > 0,
+        # With the early stop turned off, no pair is dull.
+        dull=-ndtri(jnp.maximum(jnp.exp(2 * context.log_stop_p), _DULL_P) / 2),
+        bias=context.misfit.bias(j, k),
         bends=context.misfit.outcomes[k - m],
     )
 

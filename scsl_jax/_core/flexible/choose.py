@@ -23,7 +23,6 @@ from scsl_jax._core.terms import Terms, code, no_terms, of_factors
 _NAMED = 3  # by a model in a round
 _RIVAL = 0.2  # weaker evidence than this share of the best may be its echo, and waits a round
 _ROWS_PER_TERM = 8
-_NOISY = 0.2
 
 
 class Misfit(NamedTuple):
@@ -33,10 +32,13 @@ class Misfit(NamedTuple):
     outcomes: Array  # (columns, m) whether it needs a term that involves each outcome
     rows: Array
 
+    def bias(self, j: Array, k: Array) -> Array:
+        """In a pair's linear z. X_j's model may have a misfit too faint to be seen."""
+        return jnp.sqrt((self.size[j] * self.rows + 4) * self.size[k - self.outcomes.shape[1]])
+
     def may_hide(self, j: Array, k: Array) -> Array:
         """Whether a real edge could look null to the search, by bias or by added noise."""
-        x, y = self.size[j], self.size[k - self.outcomes.shape[1]]
-        return (x * y * self.rows > 1) | (y > _NOISY)
+        return self.bias(j, k) > 1
 
 
 class Choice(NamedTuple):

@@ -78,7 +78,7 @@ def _grown(sheet: Sheet, terms: Terms) -> tuple[Terms, Array]:
     priority = jnp.where(is_pair[:, None], as_pair, (is_step | is_curve)[:, None] * from_a**2)
     top, place = jax.lax.top_k((priority * (extra.codes >= 0)).ravel(), min(_GROWN, priority.size))
     parent, factor = jnp.divmod(place, len(extra.codes))
-    return of_factors(*terms.codes[parent, :2].T, extra.codes[factor]), top > 0
+    return of_factors(terms.codes[parent, 0], terms.codes[parent, 1], extra.codes[factor]), top > 0
 
 
 def chi_squared(sheet: Sheet, columns: Array, residuals: Residuals, term: Terms) -> Array:

@@ -22,6 +22,7 @@ from scsl_jax._core.search.visited import Visited, visit
 from scsl_jax._core.sets.interface import Problem
 
 _ROUGH_ORDERS = len(FORESIGHT)
+_STRIKING, _SLIGHT_BIAS = 3.0, 0.3  # in z
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,13 @@ class Descent:
         alike = ~is_influential(guide - guide[:, None], z)
         required = ~is_flip & is_rugged & ~jnp.tril(alike, -1).any(axis=1)
         # Straight lines are no guide to what curves and products do.
-        required |= jnp.append(jnp.full(len(landmarks), task.is_curved), task.bends & task.allowed)
+        is_curved = task.bias > jnp.where(jnp.abs(z) > _STRIKING, 0, _SLIGHT_BIAS)
+        required |= is_curved & jnp.append(
+            jnp.ones(len(landmarks), bool), task.bends & task.allowed
+        )
+        # A p-value that is already large needs only the sets that promise to raise it.
+        is_dull = jnp.abs(z) < task.dull
+        required, shifts = required & ~is_dull, jnp.where(is_dull & (shifts * z > 0), 0, shifts)
         masks = jnp.vstack([landmarks, single_flips(best, task.allowed)])
         return Shortlist(masks, required, shifts, jnp.zeros_like(shifts), is_flip)
 

@@ -24,7 +24,8 @@ class Problem(NamedTuple):
     statistic: Statistic
     walk: Walk
     guide: Any  # what the way's ``fit`` returned
-    is_curved: Array  # Y_k's model has terms, which the statistic does not see
+    dull: Array  # a |z| too small to be worth more than the likeliest sets
+    bias: Array  # roughly, in the statistic, from the terms of Y_k's model that it does not see
     bends: Array  # (m,) the outcomes in those terms
 
 
