@@ -48,6 +48,6 @@ def describe(context: Context, pair: Pair, form: Form) -> Pair:
         effect=jnp.where(is_refitted, pair.effect, direct.effect),
         total_effect=jnp.where(jnp.isnan(pair.total_effect), total.effect, pair.total_effect),
         marginal=pool_scores(marginals, context.is_drawn),
-        mediators=explain.mediators(context.first.linear, j, k, pair.mask),
+        mediators=explain.mediators(context.first.linear, j, k, pair.mask, pair.statistic),
         confounders=explain.confounders(context.first.linear, context.groups, j, k),
     )

@@ -13,10 +13,11 @@ _LEAST_GAIN = 0.05  # the share of |z| that a mediator must remove
 _MOST, _LEAST = 0.7, 0.1  # shares of an association: what the names account for, and any one
 
 
-def mediators(fit: LinearFit, j: Array, k: Array, separating: Array) -> Array:
+def mediators(fit: LinearFit, j: Array, k: Array, separating: Array, left: Array) -> Array:
     """(m,) A small set of outcomes that removes the evidence, grown one best member at a time.
 
-    The search's own set does that too, but holds whatever else lowered |z| by chance.
+    The search's own set, at which the statistic ``left`` remains, may do that too. But it holds
+    whatever else lowered |z| by chance.
     """
     walk, is_other = SweepWalk(fit, j, k), jnp.arange(len(separating)) != k
 
@@ -29,7 +30,9 @@ def mediators(fit: LinearFit, j: Array, k: Array, separating: Array) -> Array:
     start = walk.empty(), separating, jnp.zeros(()), jnp.array(True)
     _, mask, z, _ = jax.lax.while_loop(lambda carry: carry[3], add, start)
     # If no single outcome helps, several may do so together.
-    return jnp.where(mask.any() | (z < _NO_EVIDENCE), mask, separating)
+    return jnp.where(
+        mask.any() | (z < _NO_EVIDENCE), mask, separating & (jnp.abs(left) < _NO_EVIDENCE)
+    )
 
 
 def confounders(fit: LinearFit, groups: Array, j: Array, k: Array) -> Array:
