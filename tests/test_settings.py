@@ -3,6 +3,7 @@
 import dataclasses
 
 import jax
+import jax.experimental
 import jax.export
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +13,7 @@ from bench.helpers import graphs
 from scsl_jax import Config, Status, pieces, run_scsl
 from tests.cohorts import EDGES, KEY, cohort, found
 
+enable_x64 = getattr(jax, "enable_x64", None) or jax.experimental.enable_x64
 RNG = np.random.default_rng(0)
 X, Y, TRUE, _ = graphs.draw(RNG, graphs.mediator_and_collider(RNG, 9), 500, "continuous")
 
@@ -121,7 +123,7 @@ def test_programs_lower_for_accelerators_in_float32_without_callbacks(cfg):
         products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
         assert products and all("HIGHEST" in line for line in products)
     if cfg == Config():
-        with jax.enable_x64():
+        with enable_x64(True):
             assert jax.eval_shape(program, KEY, X, Y).dtype == jnp.float64
 
 

@@ -5,7 +5,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import jax
-from jax.sharding import AxisType, NamedSharding, PartitionSpec
+import numpy as np
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from scsl_jax._support.tracing import is_traced
 
@@ -19,7 +20,7 @@ def usual_rules(traced: bool) -> Iterator[None]:
         stack.enter_context(jax.debug_nans(False))
         stack.enter_context(jax.debug_infs(False))
         if not traced and not jax.sharding.get_abstract_mesh().empty:
-            stack.enter_context(jax.set_mesh(None))
+            stack.enter_context(jax.set_mesh(Mesh(np.empty((), object), ())))
         yield
 
 

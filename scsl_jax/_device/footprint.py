@@ -41,7 +41,7 @@ def lane(stage: Stage, size: Size, form: Form, room: int) -> int:
     scoring = BLOCK * one_set + tableau
     floats = {
         Stage.SCREEN: max(2 * scoring, gradient),
-        Stage.SEARCH: max(scoring, gradient) + 4 * searched * m,
+        Stage.SEARCH: 2 * max(scoring, gradient) + 4 * searched * m,
         Stage.REFIT: rows + 6 * d**2 + scoring + (features and 6 * (n + d) * (features + d)),
         Stage.DESCRIBE: rows * (not form.all_binary) + 4 * one_set + 3 * tableau + 4 * d,
     }
