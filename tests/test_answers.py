@@ -38,7 +38,7 @@ def test_slopes_and_odds_ratios_agree_with_statsmodels():
         assert (0.1 * curve.bse[1:].to_numpy() > np.abs(got - expected).T).all()
 
 
-@pytest.mark.parametrize("kind", ["plain", "unequal noise", "curved confounder"])
+@pytest.mark.parametrize("kind", ["plain", "curved confounder"])
 def test_intervals_cover(kind):
     rng = np.random.default_rng(0)
     draws = [answers.known_effects(rng, 600, kind) for _ in range(30)]

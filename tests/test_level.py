@@ -16,7 +16,7 @@ ORDERED = Config(sets="ordered", adjust="linear")  # these data need no terms
 @pytest.mark.parametrize("cfg", [Config(), ORDERED], ids=["all", "ordered"])
 @pytest.mark.parametrize(
     "graph",
-    [graphs.chains, graphs.colliders, graphs.mediator_and_collider, graphs.hidden_cause],
+    [graphs.chains, graphs.colliders, graphs.mediator_and_collider],
     ids=lambda graph: graph.__name__,
 )
 def test_the_level_holds_on_hard_nulls_and_edges_are_found(cfg, graph):

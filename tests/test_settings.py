@@ -13,7 +13,7 @@ from bench.helpers import graphs
 from scsl_jax import Config, Status, pieces, run_scsl
 from tests.cohorts import EDGES, KEY, cohort, found
 
-enable_x64 = getattr(jax, "enable_x64", None) or jax.experimental.enable_x64
+enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 RNG = np.random.default_rng(0)
 X, Y, TRUE, _ = graphs.draw(RNG, graphs.mediator_and_collider(RNG, 9), 500, "continuous")
 
