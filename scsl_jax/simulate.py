@@ -5,7 +5,6 @@ from a stand-in for a tumour cohort, and work under ``jax.jit`` and ``jax.vmap``
 """
 
 import math
-from functools import partial
 from numbers import Integral, Real
 from typing import NamedTuple
 
@@ -15,6 +14,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import logsumexp, ndtri
 from jax.typing import ArrayLike
+
+from scsl_jax._device.programs import quickly_compiled
 
 __all__ = ["Cohort", "real_confounding", "synthetic_confounding"]
 
@@ -132,7 +133,7 @@ def real_confounding(
     return Cohort(X, pool[_draw_rows(key_draw, from_x, pool, continuous)], edges)
 
 
-@partial(jax.jit, static_argnames="continuous")
+@quickly_compiled("continuous")
 def _draw_in_order(
     key: Array, from_x: Array, density: float, intercept: float | None, continuous: bool
 ) -> Array:
@@ -151,7 +152,7 @@ def _draw_in_order(
     return jax.lax.fori_loop(0, m, draw, jnp.zeros_like(noise)).T
 
 
-@partial(jax.jit, static_argnames="continuous")
+@quickly_compiled("continuous")
 def _draw_rows(key: Array, from_x: Array, pool: Array, continuous: bool) -> Array:
     """For each row η of ``from_x``, the index of a row y of ``pool``."""
     # Up to a factor free of y, both likelihoods are exp(y·η + base(y)).
@@ -173,7 +174,7 @@ def _draw_rows(key: Array, from_x: Array, pool: Array, continuous: bool) -> Arra
     return jax.lax.map(draw, (keys, from_x), batch_size=_ROWS_AT_ONCE)
 
 
-@partial(jax.jit, static_argnames=("outcomes", "parents"))
+@quickly_compiled("outcomes", "parents")
 def _direct_effects(key: Array, X: Array, outcomes: int, parents: int) -> tuple[Array, Array]:
     """The true edges, and X·β."""
     features = X.shape[1]
@@ -205,10 +206,10 @@ def _features(key: Array, X: ArrayLike | None, rows: int | None, features: int |
     _check_count("rows", rows)
     _check_count("features", features)
     rates = np.maximum(0.35 * np.arange(1, features + 1) ** -0.6, 0.02)
-    return _stand_in(key, rows, rates, continuous=False)
+    return _stand_in(key, rows, rates, False)
 
 
-@partial(jax.jit, static_argnames=("rows", "continuous"))
+@quickly_compiled("rows", "continuous")
 def _stand_in(key: Array, rows: int, rates: Array, continuous: bool) -> Array:
     """Normal columns that share a factor, such as tumour burden; or those cut to 0/1 at rates."""
     draws = jax.random.normal(key, (rows, len(rates) + 1))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax
 
 from scsl_jax._core import adjustment, pipeline
+from scsl_jax._support.tracing import is_traced
 
 # These programs are hundreds of small kernels. XLA's older CPU code generator, at a lower level of
 # optimisation, compiles them in half the time, and they run no slower.
@@ -37,8 +38,7 @@ class Programs(NamedTuple):
 @cache
 def programs(platform: str, *, traced: bool, hasty: bool) -> Programs:
     """Only the outermost ``jit`` may have options, so a traced call goes without."""
-    wanted = _CPU_OPTIONS | (_HASTY if hasty else {})
-    options = wanted if platform == "cpu" and not traced and _are_known() else None
+    options = None if traced else _options(platform, hasty)
 
     def compiled(step: Callable[..., Any]) -> Callable[..., Any]:
         parameters = signature(step).parameters.values()
@@ -61,6 +61,26 @@ def rehearsing(real: Programs, pool: Executor) -> Programs:
         return lowered.out_info
 
     return Programs(*(partial(rehearse, program) for program in real))
+
+
+def quickly_compiled(*static: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """``jax.jit``, with the same options wherever it is the outermost."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        @cache
+        def compiled(traced: bool) -> Callable[..., Any]:
+            options = None if traced else _options(jax.default_backend(), hasty=False)
+            return jax.jit(function, static_argnames=static, compiler_options=options)
+
+        return lambda *arguments: compiled(is_traced(arguments))(*arguments)
+
+    return decorate
+
+
+def _options(platform: str, hasty: bool) -> dict[str, Any] | None:
+    if platform != "cpu" or not _are_known():
+        return None
+    return _CPU_OPTIONS | (_HASTY if hasty else {})
 
 
 @cache
