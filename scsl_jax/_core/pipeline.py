@@ -163,8 +163,10 @@ def advance(
     }[stage]
 
     def urgency(pairs: Pair) -> Array:
-        # Pairs at the same point in a stage take about as long, so they share chunks.
-        return jnp.where(pairs.stage == stage, -pairs.steps.astype(jnp.float32), -jnp.inf)
+        # Pairs at the same point in a stage, and with like evidence, take about as long, so they
+        # share chunks.
+        evidence = jnp.fmin(jnp.abs(pairs.statistic), 50) + jnp.fmin(jnp.abs(pairs.total), 49)
+        return jnp.where(pairs.stage == stage, evidence / 100 - pairs.steps, -jnp.inf)
 
     return drain(
         partial(step, form=form),
