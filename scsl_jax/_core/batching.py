@@ -1,11 +1,13 @@
 """Running one function over many lanes in bounded memory, with static shapes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_batching import custom_vmap
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 
@@ -53,9 +55,22 @@ def pick(tree: Any, index: Array | int) -> Any:
 
 def when(condition: Array, compute: Callable[[], Any], otherwise: Any) -> Any:
     """``lax.cond`` that still saves the work under ``vmap``, if no lane needs it."""
-    done = jnp.zeros_like(condition)
-    start = condition, otherwise
-    return jax.lax.while_loop(lambda state: state[0], lambda _: (done, compute()), start)[1]
+
+    def where_needed() -> Any:
+        return jax.tree.map(partial(jnp.where, condition), compute(), otherwise)
+
+    return jax.lax.cond(in_any_lane(condition), where_needed, lambda: otherwise)
+
+
+@custom_vmap
+def in_any_lane(condition: Array) -> Array:
+    """One answer for all the lanes of every enclosing ``vmap``."""
+    return condition
+
+
+@in_any_lane.def_vmap
+def _across_lanes(_size: int, _is_batched: list[bool], condition: Array) -> tuple[Array, bool]:
+    return in_any_lane(condition.any()), False
 
 
 def drain(

@@ -14,6 +14,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from scsl_jax._core.batching import in_any_lane
+
 # GPUs and TPUs multiply in fewer bits by default, too few for a residual.
 dot = partial(jnp.matmul, precision="highest")
 
@@ -44,9 +46,12 @@ def sweep_in(matrix: Array, mask: Array, tolerance: float = NEGLIGIBLE) -> Array
     if len(matrix) <= _SMALL:
         return jax.lax.fori_loop(0, len(mask), step, matrix)
     panels = jnp.pad(mask, (0, -len(mask) % _PANEL)).reshape(-1, _PANEL)
-    return jax.lax.fori_loop(
-        0, len(panels), lambda i, m: _sweep_panel(m, i * _PANEL, panels[i], tolerance), matrix
-    )
+
+    def panel_step(i: Array, matrix: Array) -> Array:
+        swept = partial(_sweep_panel, first=i * _PANEL, mask=panels[i], tolerance=tolerance)
+        return jax.lax.cond(in_any_lane(panels[i].any()), swept, lambda same: same, matrix)
+
+    return jax.lax.fori_loop(0, len(panels), panel_step, matrix)
 
 
 def _sweep_panel(matrix: Array, first: Array, mask: Array, tolerance: float) -> Array:
@@ -58,7 +63,7 @@ def _sweep_panel(matrix: Array, first: Array, mask: Array, tolerance: float) -> 
         column = jnp.where(cleared, 0, matrix[i]) - dot(gains * updates[:, i], updates)
         sweeps = mask[r] & (column[i] > tolerance)
         is_pivot = (jnp.arange(len(matrix)) == i) & sweeps
-        updates = jnp.where(is_pivot, 0, updates).at[r].set(jnp.where(is_pivot, -1, column))
+        updates = updates.at[:, i].multiply(~sweeps).at[r].set(jnp.where(is_pivot, -1, column))
         return updates, gains.at[r].set(jnp.where(sweeps, 1 / column[i], 0)), cleared | is_pivot
 
     blank = jnp.zeros((len(mask), len(matrix))), jnp.zeros(len(mask)), jnp.zeros(len(matrix), bool)

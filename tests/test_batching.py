@@ -1,0 +1,42 @@
+"""Skipping work under vmap, and the sweep that relies on it."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from scsl_jax._core.batching import when
+from scsl_jax._core.sweep import sweep_in
+
+
+@pytest.mark.parametrize("needed", [0, 1, 6])
+def test_work_is_done_only_if_some_lane_of_any_vmap_needs_it(needed):
+    calls = []
+
+    def lane(value):
+        def doubled():
+            jax.debug.callback(lambda: calls.append(1))
+            return 2 * value
+
+        return when(value < needed, doubled, -value)
+
+    values = np.arange(6.0).reshape(2, 3)
+    got = jax.jit(jax.vmap(jax.vmap(lane)))(values)
+    np.testing.assert_array_equal(got, np.where(values < needed, 2 * values, -values))
+    jax.effects_barrier()
+    assert bool(calls) == bool(needed)
+
+
+def test_a_large_sweep_inverts_each_lanes_own_columns():
+    rng = np.random.default_rng(0)
+    matrix = np.corrcoef(rng.normal(size=(130, 1000)))
+    masks = rng.random((3, 130)) < 0.5
+    masks[0, :60] = masks[:, 72:120] = False  # whole panels, in one lane and in all
+    swept = jax.vmap(sweep_in, (None, 0))(jnp.asarray(matrix), masks)
+    for got, mask in zip(np.asarray(swept), masks, strict=True):
+        inside, across, outside = np.ix_(mask, mask), np.ix_(mask, ~mask), np.ix_(~mask, ~mask)
+        slopes = np.linalg.solve(matrix[inside], matrix[across])
+        np.testing.assert_allclose(-got[inside], np.linalg.inv(matrix[inside]), atol=1e-5)
+        np.testing.assert_allclose(got[across], slopes, atol=1e-5)
+        expected = matrix[outside] - matrix[across].T @ slopes
+        np.testing.assert_allclose(got[outside], expected, atol=1e-5)
