@@ -163,10 +163,10 @@ def advance(
     }[stage]
 
     def urgency(pairs: Pair) -> Array:
-        # Pairs at the same point in a stage, and with like evidence, take about as long, so they
-        # share chunks.
-        evidence = jnp.fmin(jnp.abs(pairs.statistic), 50) + jnp.fmin(jnp.abs(pairs.total), 49)
-        return jnp.where(pairs.stage == stage, evidence / 100 - pairs.steps, -jnp.inf)
+        # Pairs at the same point in a stage, and of one outcome, take about as long, so they share
+        # chunks.
+        turn = pairs.steps * pairs.mask.shape[1] + pairs.k
+        return jnp.where(pairs.stage == stage, -turn, -jnp.inf)
 
     return drain(
         partial(step, form=form),

@@ -81,12 +81,13 @@ def plan(size: Size, form: Form, budget: Budget, room: int) -> Plan:
     spare = budget.bytes - footprint.shared(size, form, room)
     working = _CPU_WORKING_SET if budget.platform == "cpu" else _WORKING_SHARE * budget.bytes
 
-    least = np.clip((size.columns + room) // 8, *_LEAST_LANES)
+    pairs = -(-size.features * size.outcomes // budget.devices)
+    # The few pairs with many sets to refit would leave most lanes of a larger chunk idle.
+    least = np.clip(min((size.columns + room) // 8, pairs // 6), *_LEAST_LANES)
 
     def lanes(lane: int, jobs: int) -> int:
         return max(int(min(spare // lane, max(working // lane, least), jobs)), 1)
 
-    pairs = -(-size.features * size.outcomes // budget.devices)
     chunks = {
         stage: budget.devices * lanes(footprint.lane(stage, size, form, room), pairs)
         for stage in stages(form)
