@@ -1,5 +1,6 @@
 """Chained equations: each variable's gaps drawn in turn from its model on all other columns."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -18,7 +19,7 @@ from scsl_jax._core.sweep import dot
 from scsl_jax._core.terms import Terms, evaluate
 
 _SWEEPS = 3
-_TOLERANCE = 0.3  # a draw is itself about √regressors standard errors from the best fit
+_TOLERANCE = 0.02  # for each regressor: a draw is itself about 1 for each from the best fit
 # A N(0, 2²) prior on a binary column's log odds ratio. The tests' weaker one would let two observed
 # carriers decide the gaps of all the others.
 _RIDGE_FACTOR = 12
@@ -52,12 +53,19 @@ def impute(key: Array, sheet: Sheet, terms: Terms) -> Sheet:
         sweep, first = turn // variables, order[turn % variables]
         is_member = sheet.groups == first
         shown, end = design.shown(is_member), first + is_member.sum(dtype=first.dtype)
+        tolerance = _TOLERANCE * shown.sum()
 
         def uniform(column: Array, use: int) -> Array:
             # Counted within X or within Y, so that padding changes no draw.
             name = jnp.where(column < count - m, 2 * column, 2 * (column - count + m) + 1)
             own = jax.random.fold_in(key, (2 * name + use) * _SWEEPS + sweep)
             return jax.random.uniform(own, sheet.weights.shape, minval=1e-7)
+
+        def preconditioner(column: Array, variance: Array) -> Callable[[Array], Array]:
+            # In a rare column's model, the prior outweighs the data for every rare regressor.
+            scale = shown * jax.lax.rsqrt(variance + prior / sheet.weights.sum())
+            solve = restrict(gram, shown, 1 + column)
+            return lambda score: scale * solve(scale * score)
 
         def model(column: Array, carry: tuple[_State, Draw]) -> tuple[_State, Draw]:
             state, draw = carry
@@ -70,18 +78,17 @@ def impute(key: Array, sheet: Sheet, terms: Terms) -> Sheet:
             values = jnp.where(binary, state.sheet.unit[column], state.rows[1 + column])
             # The coefficients are drawn too: by Bayesian-bootstrap weights, or for least squares by
             # noise on the response, which also moves a slope that rests on one observed carrier.
-            noise, solve = state.noise[column], restrict(gram, shown, 1 + column)
+            noise = state.noise[column]
             response = glm.Response(values + ~binary * noise * ndtri(luck), binary)
             intercept, start = glm.intercept(response, rows), state.coefficients[column]
-            variance = glm.curvature(intercept, binary)
             coefficients, predictor, _ = glm.fit(
                 state.rows,
                 response,
                 rows * jnp.where(binary, -jnp.log(luck), 1),
                 prior * jnp.where(binary, 1, noise**2),
-                lambda score: shown * solve(shown * score) / variance,
+                preconditioner(column, glm.curvature(intercept, binary)),
                 start.at[0].add(jnp.where(start.any(), 0, intercept)),
-                _TOLERANCE * jnp.where(binary, 1, jnp.maximum(noise**2, 1e-3)),
+                tolerance * jnp.where(binary, 1, jnp.maximum(noise**2, 1e-3)),
                 offset,
             )
 
@@ -104,15 +111,14 @@ def impute(key: Array, sheet: Sheet, terms: Terms) -> Sheet:
                 1 - jnp.sum(members * state.sheet.unit, axis=0), jnp.array(True)
             )
             variance = glm.curvature(glm.intercept(response, present[first]), response.binary)
-            solve = restrict(gram, shown, 1 + first)
             change = glm.fit(
                 state.rows,
                 response,
                 present[first] * -jnp.log(luck),
                 prior,
-                lambda score: shown * solve(shown * score) / variance,
+                preconditioner(first, variance),
                 0 * prior,
-                jnp.array(_TOLERANCE),
+                tolerance,
                 -_rivals(state, first, end, -1, -jnp.inf),
             ).coefficients
             return state._replace(coefficients=state.coefficients - members * change)

@@ -106,7 +106,7 @@ def fit(
         # Newton overshoots when rows move toward even odds, where curvature grows: limit that.
         inward = jnp.where(state.predictor > 0, -shift, shift) / (2 + jnp.abs(state.predictor) / 2)
         size = jnp.where(
-            binary, jnp.minimum(newton, 1 / jnp.max(weights * inward, initial=0)), newton
+            binary, jnp.minimum(newton, 1 / jnp.max((weights > 0) * inward, initial=0)), newton
         )
 
         coefficients = state.coefficients + size * state.direction
