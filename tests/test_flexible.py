@@ -20,7 +20,10 @@ def runs(name, cfg, count=3):
     return [(run_scsl(KEY, table.X, table.Y, cfg), table) for table in tables]
 
 
-@pytest.mark.parametrize("name", [*columns.ORDINARY, "U shape", "threshold", "ratio"])
+NO_SLOPE = {"U shape": 0.45, "pure three-way product": 0.2}  # least power: means show no such edge
+
+
+@pytest.mark.parametrize("name", [*columns.ORDINARY, "threshold", "ratio", *NO_SLOPE])
 def test_the_level_holds_and_edges_are_found(name):
     results = runs(name, Config())
     direct = np.concatenate([result.p_values[~table.edges] for result, table in results])
@@ -29,8 +32,7 @@ def test_the_level_holds_and_edges_are_found(name):
         assert_holds(nulls)
         assert_holds(nulls, 1e-3)
     power = np.mean(np.concatenate([result.discoveries()[t.edges] for result, t in results]))
-    # A U has no slope for a test of means to see.
-    assert power > (0.45 if name == "U shape" else 0.8)
+    assert power > NO_SLOPE.get(name, 0.8)
 
 
 def test_straight_lines_fail_on_the_same_table():

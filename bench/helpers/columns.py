@@ -54,10 +54,10 @@ def _children(rng, signal, kind):
     return np.where(is_binary, coin(rng, signal - 1), signal + rng.normal(size=signal.shape))
 
 
-def confounded(rng, rows, outcomes, *, drivers, shape, kind="mixed") -> Table:
+def confounded(rng, rows, outcomes, *, drivers, shape, kind="mixed", strength=1) -> Table:
     """Leading X act through one function on all other columns. Each outcome has one more cause."""
     given = drivers(rng, rows)
-    shared, others = standard(shape(*given))[:, None], FEATURES - len(given)
+    shared, others = strength * standard(shape(*given))[:, None], FEATURES - len(given)
     X = _children(rng, shared * rng.uniform(0.4, 0.9, others), kind)
     own = rng.integers(others, size=outcomes)
     felt = standard(np.log1p(X) if kind == "counts" else X)
@@ -133,6 +133,11 @@ def _flags(rng, rows):
     return (rng.random((3, rows)) < 0.5).astype(float)
 
 
+def _groups(rng, rows):
+    """Three of four groups, as a flag for each."""
+    return (rng.integers(4, size=rows) == np.arange(1, 4)[:, None]).astype(float)
+
+
 def _as_is(rng, hidden):
     return hidden
 
@@ -172,6 +177,9 @@ HARSH: dict[str, Case] = {
     ),
     "pure three-way product": partial(
         confounded, drivers=_normals(3), shape=lambda *a: np.prod(a, 0)
+    ),
+    "distant groups": partial(
+        confounded, drivers=_groups, shape=lambda a, b, c: a + 2 * b + 3 * c, strength=6
     ),
     "unequal spread": unequal_spread,
 }

@@ -60,11 +60,11 @@ def fit(state: Adjustment, with_outcomes: Array, *, room: int, block: int) -> Mo
     return models.fit(state.sheet, state.choice.terms, start, with_outcomes, room=room, block=block)
 
 
-def extend(state: Adjustment, *, form: Form, block: int) -> tuple[Choice, Array, Array]:
+def extend(state: Adjustment, *, form: Form, room: int, block: int) -> tuple[Choice, Array, Array]:
     """The terms that the models lack, the rounds so far, and whether to go on."""
     choice, rounds = state.choice, state.rounds + 1
     if form.has_terms:
-        choice = choose.extend(state.sheet, choice, state.models, block)
+        choice = choose.extend(state.sheet, choice, state.models, room, block)
     is_open = (choice.terms.count > state.choice.terms.count) & (rounds < _MOST_ROUNDS)
     if form.imputes:
         is_open |= has_gaps(state.sheet).any() & (rounds < _ROUNDS_WITH_GAPS)

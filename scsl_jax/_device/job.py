@@ -23,6 +23,7 @@ from scsl_jax._device.programs import programs, rehearsing
 
 ALL_CHUNKS = 2**31 - 1
 _LITTLE_WORK = 4e6  # cells times pairs: a fraction of a second, even if compiled in haste
+_MOST_COMPARED = 96
 
 _rehearsed: set[Hashable] = set()
 
@@ -79,6 +80,7 @@ class Job:
             state = jax.lax.while_loop(lambda s: s.is_open, partial(self._adjust, seed), state)
         # A loop on the host can make room for terms as they come.
         while not self.traced and np.asarray(state.is_open):
+            self._rehearse("adjust", partial(Job._adjust, seed=seed, state=state))
             state = self._adjust(seed, state)
             count = np.count_nonzero(np.asarray(state.choice.terms.codes)[:, 0] >= 0)
             self.room = next(room for room in self.rooms if room >= count)
@@ -132,7 +134,10 @@ class Job:
         if self.form.imputes:
             state = state._replace(sheet=run.redraw(seed, state, room=room, block=block))
         state = state._replace(models=run.fit(state, np.True_, room=room, block=block))
-        choice, rounds, is_open = run.extend(state, form=self.form, block=block)
+        # Only the first terms are compared with new ones, and none among binary columns, so that
+        # few programs serve all rooms.
+        room = min(room, _MOST_COMPARED) * self.form.rescales
+        choice, rounds, is_open = run.extend(state, form=self.form, room=room, block=block)
         return state._replace(choice=choice, rounds=rounds, is_open=is_open)
 
     def _start(self, seed: Array, state: Adjustment, wanted: Any) -> Started:

@@ -3,7 +3,6 @@
 All pairs then share all terms. Under one shared design, a chunk of fits stays two matrix products.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,6 +13,7 @@ from scsl_jax._core.batching import map_where, pick
 from scsl_jax._core.data import counted_rows, mean_response, targets
 from scsl_jax._core.flexible import curves, products
 from scsl_jax._core.flexible.evidence import Residuals, threshold, weigh
+from scsl_jax._core.refit import design as designs
 from scsl_jax._core.refit.glm import curvature
 from scsl_jax._core.refit.models import Models
 from scsl_jax._core.sheet import Sheet, as_data, on_own_scale
@@ -53,15 +53,16 @@ def nothing_chosen(sheet: Sheet, slots: int) -> Choice:
     return Choice(no_terms(slots), misfit, jnp.array(False))
 
 
-def extend(sheet: Sheet, choice: Choice, models: Models, block: int) -> Choice:
+def extend(sheet: Sheet, choice: Choice, models: Models, room: int, block: int) -> Choice:
     """Add the terms that the models, fitted on those chosen so far, still lack."""
     columns, residuals = on_own_scale(sheet), _residuals(sheet, models)
     count, varying = len(columns), jnp.sum(sheet.span > 0)
     offered, is_offered = products.candidates(
         sheet, columns, choice.terms, residuals, models.strength
     )
+    design = None if sheet.scales is None else designs.build(sheet, choice.terms.first(room))
     squares = map_where(
-        lambda i: products.chi_squared(sheet, columns, residuals, pick(offered, i)),
+        lambda i: products.chi_squared(sheet, columns, residuals, design, pick(offered, i)),
         is_offered,
         2 * block,
     )
@@ -70,10 +71,7 @@ def extend(sheet: Sheet, choice: Choice, models: Models, block: int) -> Choice:
     owner = jnp.arange(len(evidence))  # each offered term's row of the evidence
 
     if sheet.scales is not None:
-        may_curve = (sheet.span > 0) & ~sheet.binary
-        tests = may_curve.sum() * varying
-        propose = partial(curves.propose, sheet, columns, choice.terms, residuals, tests)
-        proposals = map_where(propose, may_curve, max(block // 16, 1))
+        proposals = curves.propose(sheet, columns, choice.terms, residuals, max(block // 16, 1))
         column, shape = jnp.divmod(jnp.arange(count * len(curves.SHAPES)), len(curves.SHAPES))
         curved = of_factors(code(column, jnp.asarray(curves.SHAPES)[shape], proposals.cut[column]))
         offered = Terms(jnp.vstack([offered.codes, curved.codes]))
@@ -101,7 +99,8 @@ def _residuals(sheet: Sheet, models: Models) -> Residuals:
     # What others determine has only rounding errors left, which no term would mend.
     values *= noise > 10 * NEGLIGIBLE
     expected = counted * jnp.where(logistic, curvature(models.predictors, logistic), noise)
-    has_gaps = jnp.array(False) if sheet.present is None else (sheet.weights > sheet.present).any(1)
+    gaps = jnp.zeros(()) if sheet.present is None else (sheet.weights > sheet.present).sum(axis=1)
+    used = jnp.maximum(sheet.weights.sum(), 1)
     cross = dot(values, values.T)
     sizes = jnp.maximum(jnp.diagonal(cross), 1e-12)
     overlap = jnp.sum(cross**2 / jnp.outer(sizes, sizes)) / jnp.maximum(values.any(1).sum(), 1)
@@ -110,8 +109,8 @@ def _residuals(sheet: Sheet, models: Models) -> Residuals:
         # The model's variance alone trusts it to be even, and the rows' own fails for rare events.
         variances=(expected + values**2) / 2,
         is_outcome=jnp.arange(len(values)) >= len(values) - sheet.outcomes,
-        is_imputed=has_gaps,
-        rows=jnp.maximum(sheet.weights.sum(), 1),
+        imputed=gaps / used,
+        rows=used,
         overlap=jnp.maximum(overlap, 1),
     )
 

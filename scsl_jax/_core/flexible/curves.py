@@ -4,6 +4,7 @@ Every curve is a function of the column's rank, so one pass that sums the residu
 serves for all shapes, and for a step at any place.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from scsl_jax._core import terms as dictionary
+from scsl_jax._core.batching import map_where
 from scsl_jax._core.flexible.evidence import Residuals, threshold, weigh
 from scsl_jax._core.sheet import Sheet
 from scsl_jax._core.sweep import dot
@@ -33,9 +35,27 @@ class Proposal(NamedTuple):
 
 
 def propose(
-    sheet: Sheet, columns: Array, terms: Terms, residuals: Residuals, tests: Array, column: Array
+    sheet: Sheet, columns: Array, terms: Terms, residuals: Residuals, block: int
 ) -> Proposal:
-    """The best next curves of a column: a step, the coarse curves, or the fine ones as well."""
+    """Each column's best next curves: a step, the coarse curves, or the fine ones as well."""
+    varies = sheet.span > 0
+    may_curve = varies & ~sheet.binary
+    tests = may_curve.sum() * varies.sum()
+    # Left free, XLA transposes these again for every column.
+    by_row = jax.lax.optimization_barrier((residuals.values.T, residuals.variances.T))
+    one = partial(_propose, sheet, columns, terms, residuals, by_row, tests)
+    return map_where(one, may_curve, block)
+
+
+def _propose(
+    sheet: Sheet,
+    columns: Array,
+    terms: Terms,
+    residuals: Residuals,
+    by_row: tuple[Array, Array],
+    tests: Array,
+    column: Array,
+) -> Proposal:
     assert sheet.scales is not None
     scores = sheet.scales.scores[column]
     own = jnp.stack(
@@ -43,12 +63,13 @@ def propose(
     )
 
     def by_bin(rows: Array) -> Array:
-        return jax.ops.segment_sum(rows.T, dictionary.bin_of(scores), BINS)
+        return jax.ops.segment_sum(rows, dictionary.bin_of(scores), BINS)
 
-    counts, *totals = by_bin(own * sheet.weights).T
+    counts, *totals = by_bin((own * sheet.weights).T).T
     line, score, other = (total / jnp.maximum(counts, 1) for total in totals)
     is_other = sheet.groups != sheet.groups[column]
-    sums, variances = by_bin(residuals.values) * is_other, by_bin(residuals.variances)
+    sums, variances = map(by_bin, by_row)
+    sums *= is_other
 
     is_own = (terms.columns[:, 0] == column) & (terms.order == 1)
     taken = terms.shapes[:, 0]
@@ -69,7 +90,8 @@ def propose(
 
     coarse = group(is_new & is_coarse, threshold(tests))
     is_curved = has_coarse | coarse.any()
-    fine = group(is_new & is_fine, jnp.where(is_curved, _LENIENT, threshold(tests)))
+    lenient = jnp.maximum(_LENIENT, threshold(jnp.sum(sheet.span > 0) / 4))
+    fine = group(is_new & is_fine, jnp.where(is_curved, lenient, threshold(tests)))
     step_squares, cut = _best_step(basis * is_in[:, None], counts, sums, variances)
     step = weigh(step_squares * (cuts[-1] < 0), 1, threshold(_PLACES * tests), residuals)
 

@@ -15,7 +15,7 @@ class Residuals(NamedTuple):
     values: Array  # (columns, n)
     variances: Array  # (columns, n) of each value
     is_outcome: Array  # (columns,)
-    is_imputed: Array  # (columns,) the model also fills gaps, where any error is a bias
+    imputed: Array  # (columns,) the share of rows whose gaps the model fills
     rows: Array
     overlap: Array  # how many models' scores amount to one independent score
 
@@ -29,7 +29,8 @@ def weigh(chi_squared: Array, df: Array | int, z: Array | float, residuals: Resi
     """(columns,) Each model's evidence for a group of terms, or 0 where it is not enough.
 
     It must pass the normal score z, and matter: a term whose t-values are t_x and t_y in a pair's
-    two models biases the pair's z by about t_x · t_y / √n.
+    two models biases the pair's z by about t_x · t_y / √n. One that an imputing model lacks biases
+    it by up to t times the share of gaps.
     """
     df = jnp.maximum(df, 1)
     # Columns with a common cause stand in for it in each other's models, so that a curve which they
@@ -46,7 +47,8 @@ def weigh(chi_squared: Array, df: Array | int, z: Array | float, residuals: Resi
     )
     matters = x * y > _TOLERATED_BIAS**2 * residuals.rows
     matters &= jnp.any(residuals.is_outcome & (chi_squared > 0))
-    return jnp.where(is_significant & (matters | residuals.is_imputed), excess, 0)
+    matters |= residuals.imputed**2 * excess > _TOLERATED_BIAS**2
+    return jnp.where(is_significant & matters, excess, 0)
 
 
 def _quantile(df: Array, z: Array | float) -> Array:

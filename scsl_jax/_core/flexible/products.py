@@ -1,18 +1,25 @@
 """Which products are worth a score test, and that test."""
 
+from itertools import combinations
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from scsl_jax._core.batching import when
 from scsl_jax._core.flexible.evidence import Residuals
+from scsl_jax._core.refit.design import Design
 from scsl_jax._core.sheet import Sheet
-from scsl_jax._core.sweep import dot
+from scsl_jax._core.sweep import dot, regress
 from scsl_jax._core.terms import COARSE, LINE, STEP, Terms, code, multiply, of_factors
 
 _PAIRS, _TRIPLES, _GROWN = 300, 32, 96  # tested in a round: every pair of up to 25 columns
+_HINTED = 10  # columns, which have 120 triples
 _PARENTS = 96  # the leading terms, from which others may grow
+_KIN = 48  # the most regressors that a term is compared with
 
+_NOVEL = 1e-3  # a term adds nothing if they leave less than this share of it
 _STRONG = 5.0  # a t-value
 
 
@@ -25,6 +32,7 @@ def candidates(
     """
     count, varies = len(columns), sheet.span > 0
     is_apart = (sheet.groups[:, None] != sheet.groups) & varies & varies[:, None]
+    hinted = []
     if sheet.scales is not None:
         # Columns that act only through their product still show in the residuals' spread.
         sizes = residuals.values**2
@@ -32,6 +40,7 @@ def candidates(
         noise = 2 * jnp.sum(sizes**2, axis=1, keepdims=True) + 1e-12
         hints = jnp.abs(dot(sizes, columns.T**2)) * jax.lax.rsqrt(noise) * ~sheet.binary
         strength = jnp.maximum(strength, hints)
+        hinted.append(_hinted_triples(jnp.max(hints * is_apart, axis=0), ~residuals.is_outcome))
     strength *= is_apart
 
     acts = (strength**2 / (strength**2 + _STRONG**2)) ** 2
@@ -40,6 +49,7 @@ def candidates(
     offers = (
         (of_factors(code(place % count), code(place // count)), top >= 0),
         _triples(strength),
+        *hinted,
         _grown(sheet, terms.first(_PARENTS)),
     )
     offered, is_real = jax.tree.map(lambda *parts: jnp.concatenate(parts), *offers)
@@ -58,6 +68,17 @@ def _triples(strength: Array) -> tuple[Terms, Array]:
     top, strongest = jax.lax.top_k(jnp.pad(strength, ((0, 0), (0, 1))), 3)
     best, place = jax.lax.top_k(top[:, 2], min(_TRIPLES, len(top)))
     return of_factors(*code(strongest[place].T)), best > _STRONG
+
+
+def _hinted_triples(hints: Array, is_early: Array) -> tuple[Terms, Array]:
+    """All triples of a few columns that move some model's spread, with X before the outcomes.
+
+    A product's effects move the spread more than its factors do, so the strongest three may miss.
+    """
+    priority = (hints > _STRONG) * (is_early + hints / (1 + hints))
+    top, leading = jax.lax.top_k(jnp.pad(priority, (0, 3)), min(_HINTED, len(hints) + 1))
+    triples = np.array(list(combinations(range(len(top)), 3))).T
+    return of_factors(*code(leading[triples])), top[triples[2]] > 0
 
 
 def _grown(sheet: Sheet, terms: Terms) -> tuple[Terms, Array]:
@@ -81,10 +102,31 @@ def _grown(sheet: Sheet, terms: Terms) -> tuple[Terms, Array]:
     return of_factors(terms.codes[parent, 0], terms.codes[parent, 1], extra.codes[factor]), top > 0
 
 
-def chi_squared(sheet: Sheet, columns: Array, residuals: Residuals, term: Terms) -> Array:
+def chi_squared(
+    sheet: Sheet, columns: Array, residuals: Residuals, design: Design | None, term: Terms
+) -> Array:
     """(columns,) One product's t² in each model that it is not made of."""
     values = multiply(sheet, columns, term)
     values -= values.sum() / residuals.rows
+    if design is not None:
+        is_refinement = (term.order == 3) | jnp.any(term.shapes != LINE)
+        has_terms = design.factors[1 + len(columns), 0] >= 0
+        values = when(is_refinement & has_terms, lambda: _novel(design, term, values), values)
     is_part = (sheet.groups[:, None] == sheet.groups[term.columns]) & (term.columns >= 0)
     noise = jnp.maximum(dot(residuals.variances, values**2), 1e-12)
     return jnp.where(is_part.any(axis=1), 0, dot(residuals.values, values) ** 2 / noise)
+
+
+def _novel(design: Design, term: Terms, values: Array) -> Array:
+    """The part of a term that the regressors made of its own columns leave unexplained.
+
+    A refinement such as a²b² is much like the terms before it, which would hide its evidence.
+    """
+    is_kin = (design.factors[..., None] == jnp.append(term.columns, -1)).any(axis=2).all(axis=1)
+    is_real, kin = jax.lax.top_k(is_kin * 1.0, min(_KIN, len(is_kin)))
+    rows = design.gram[0, 0]
+    gram = jnp.outer(is_real, is_real) * design.gram[kin[:, None], kin] / rows
+    inverse = regress(gram, len(kin), _NOVEL).inverse
+    slopes = jnp.zeros(len(is_kin)).at[kin].set(dot(inverse, dot(design.rows, values)[kin]) / rows)
+    novel = values - dot(slopes, design.rows)
+    return novel * (jnp.sum(novel**2) > _NOVEL * jnp.sum(values**2))
