@@ -20,7 +20,7 @@ _PARENTS = 96  # the leading terms, from which others may grow
 _KIN = 48  # the most regressors that a term is compared with
 
 _NOVEL = 1e-3  # a term adds nothing if they leave less than this share of it
-_STRONG = 5.0  # a t-value
+_FAINT, _STRONG = 3.0, 5.0  # t-values
 
 
 def candidates(
@@ -71,11 +71,11 @@ def _triples(strength: Array) -> tuple[Terms, Array]:
 
 
 def _hinted_triples(hints: Array, is_early: Array) -> tuple[Terms, Array]:
-    """All triples of a few columns that move some model's spread, with X before the outcomes.
+    """All triples of the columns that most move some model's spread, with X before outcomes.
 
     A product's effects move the spread more than its factors do, so the strongest three may miss.
     """
-    priority = (hints > _STRONG) * (is_early + hints / (1 + hints))
+    priority = (is_early & (hints > _FAINT)) + hints / (1 + hints)
     top, leading = jax.lax.top_k(jnp.pad(priority, (0, 3)), min(_HINTED, len(hints) + 1))
     triples = np.array(list(combinations(range(len(top)), 3))).T
     return of_factors(*code(leading[triples])), top[triples[2]] > 0
