@@ -1,4 +1,4 @@
-"""Skipping work under vmap, and the sweep that relies on it."""
+"""The pieces that save work under vmap, against NumPy."""
 
 import jax
 import jax.numpy as jnp
@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from scsl_jax._core.batching import when
+from scsl_jax._core.refit.hessian import factor, restrict
 from scsl_jax._core.sweep import sweep_in
 
 
@@ -40,3 +41,22 @@ def test_a_large_sweep_inverts_each_lanes_own_columns():
         np.testing.assert_allclose(got[across], slopes, atol=1e-5)
         expected = matrix[outside] - matrix[across].T @ slopes
         np.testing.assert_allclose(got[outside], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("fixed", [5, 70])
+def test_each_lane_solves_with_its_own_hessian(fixed):
+    rng, size = np.random.default_rng(0), fixed + 4
+    matrices = np.stack([np.cov(rng.normal(size=(size, 1000))) for _ in range(4)])
+    entries, left_out = np.array([3, 0, 3, 1, 0]), np.array([1, 2, 3, 4, 1])
+    shown = (rng.random((5, size)) < 0.5) | (np.arange(size) < fixed)
+    shown[np.arange(5), left_out] = False
+    vectors = rng.normal(size=(5, size))
+
+    def lane(shown, without, entry, vector):
+        return restrict(factor(jnp.asarray(matrices), fixed), shown, without, entry)(vector)
+
+    solved = np.asarray(jax.jit(jax.vmap(lane))(shown, left_out, entries, vectors))
+    for got, mask, entry, vector in zip(solved, shown, entries, vectors, strict=True):
+        expected = np.linalg.solve(matrices[entry][np.ix_(mask, mask)], vector[mask])
+        np.testing.assert_allclose(got[mask], expected, atol=2e-3)
+        assert not got[~mask].any()

@@ -24,8 +24,11 @@ def map_in_blocks(function: Callable[[Array], Any], inputs: Array, most: int) ->
 
 
 def map_where(function: Callable[[Array], Any], wanted: Array, most: int) -> Any:
-    """``function(i)`` for each wanted i, so many at a time, and zeros for the others."""
-    count = len(wanted)
+    """``function(i)`` for each wanted i, so many at a time, and zeros for the others.
+
+    ``wanted`` may hold small numbers in place of True: equal ones then share blocks.
+    """
+    count, live = len(wanted), jnp.count_nonzero(wanted)
     block = min(most, count)
     _, order = jax.lax.top_k(jnp.pad(wanted, (0, -count % block)) * 1.0, count + -count % block)
     # Jitted, so that finding the shapes and making the loop share one trace.
@@ -33,14 +36,14 @@ def map_where(function: Callable[[Array], Any], wanted: Array, most: int) -> Any
 
     def run_block(turn: Array, outputs: Any) -> Any:
         lanes = jax.lax.dynamic_slice_in_dim(order, turn * block, block)
-        is_live = turn * block + jnp.arange(block) < wanted.sum()
+        is_live = turn * block + jnp.arange(block) < live
         destination = jnp.where(is_live, lanes, count)
         new = batched(jnp.where(is_live, lanes, lanes[0]))
         return jax.tree.map(lambda a, b: a.at[destination].set(b, mode="drop"), outputs, new)
 
     shapes = batched.trace(order[:block]).out_info
     blank = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), shapes)
-    return jax.lax.fori_loop(0, -(-wanted.sum() // block), run_block, blank)
+    return jax.lax.fori_loop(0, -(-live // block), run_block, blank)
 
 
 def stack_one(tree: Any) -> Any:

@@ -163,10 +163,10 @@ def advance(
     }[stage]
 
     def urgency(pairs: Pair) -> Array:
-        # Pairs at the same point in a stage, and of one outcome, take about as long, so they share
-        # chunks.
-        turn = pairs.steps * pairs.mask.shape[1] + pairs.k
-        return jnp.where(pairs.stage == stage, -turn, -jnp.inf)
+        # Pairs at the same point in a stage, of one outcome and with like evidence take about as
+        # long, so they share chunks.
+        turn = pairs.steps * pairs.mask.shape[1] + pairs.k + 1 / (2 + jnp.abs(pairs.total))
+        return jnp.where(pairs.stage == stage, -jnp.nan_to_num(turn), -jnp.inf)
 
     return drain(
         partial(step, form=form),

@@ -100,7 +100,7 @@ def fit(sheet: Sheet, data: Data, terms: Terms, models: Models, rank: Array) -> 
         units=units,
         lattice=lattice(sheet, units),
         rank=1 + rank,
-        hessians=jax.vmap(partial(factor, fixed=1 + width))(jnp.vstack([design.gram[None], own])),
+        hessians=factor(jnp.vstack([design.gram[None], own]), 1 + width),
         curvatures=models.curvatures.at[:, width:].set(1),
         anchors=anchors.at[:, width:].set(own_anchors.reshape(2, m, -1)),
         tolerances=models.tolerances[FULL],
@@ -118,8 +118,8 @@ def shown_at(exact: Exact, a: Array | int, mask: Array) -> Array:
 def solver(exact: Exact, column: Array, a: Array | int, mask: Array) -> tuple[Solver, Array]:
     """The inverse Hessian of a column's fit at ``shown_at``, and the nearer of its two models."""
     at, k = jnp.where(mask.any(), FULL, EMPTY), column - len(exact.targets) + len(mask)
-    hessian = pick(exact.hessians, jnp.where(k < 0, 0, 1 + at * len(mask) + k))
-    return restrict(hessian, shown_at(exact, a, mask), 1 + a), at
+    entry = jnp.where(k < 0, 0, 1 + at * len(mask) + k)
+    return restrict(exact.hessians, shown_at(exact, a, mask), 1 + a, entry), at
 
 
 def fit_column(
@@ -147,14 +147,21 @@ def test(exact: Exact, data: Data, a: Array, k: Array, mask: Array, all_binary: 
     """Test column ``a`` of (X, Y) against Y_k, given the masked outcomes and every other X."""
     width = data.x.shape[1]
     columns, weights = jnp.stack([a, width + k]), pair_weights(data, a, width + k)
-    solvers, at = jax.vmap(solver, (None, 0, None, None))(exact, columns, a, mask)
+    # The sides share the inverses, which vmap must not copy.
+    axes = Solver._make([None, 0, 0, 0, 0, 0, 0]), 0
+    solvers, at = jax.vmap(solver, (None, 0, None, None), axes)(exact, columns, a, mask)
+
+    def solver_of(side: Array | int) -> Solver:
+        return Solver(solvers.inverses, *pick(solvers[1:], side))
+
+    def fit_side(side: Array) -> Side:
+        return fit_column(exact, data, weights, columns[side], solver_of(side), at[side])
+
     # A loop, unlike vmap, lets each side stop at its own pace; and it compiles the fit once.
-    sides = jax.lax.map(
-        lambda side: fit_column(exact, data, weights, *side), (columns, solvers, at)
-    )
+    sides = jax.lax.map(fit_side, jnp.arange(2))
     shown = shown_at(exact, a, mask)
     regressors = exact.rank - (a < width) + shown[1 + width :].sum()
-    return conclude(exact, columns, sides, weights, regressors, shown, pick(solvers, 0), all_binary)
+    return conclude(exact, columns, sides, weights, regressors, shown, solver_of(0), all_binary)
 
 
 def conclude(

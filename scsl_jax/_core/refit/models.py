@@ -106,5 +106,6 @@ def fit(
             both[0], predictor, mean_curvature, tolerance, response.binary, strength, collapse
         )
 
-    models = map_where(model, varies, block)
+    # Least squares is done in a step or two, so keep it from waiting for logistic fits.
+    models = map_where(model, varies * (1 + logistic), block)
     return models._replace(curvatures=jnp.where(varies, models.curvatures, 1))
