@@ -46,12 +46,17 @@ def beside_flop(name: str, others: list[str]) -> dict:
     } | {f"{other} / warm": best[other] / best.warm for other in others}
 
 
-def skewed() -> dict:
-    X, Y, *_ = columns.network(
-        np.random.default_rng(0), 20_000, 34, shown=lambda z: np.exp(0.7 * z)
-    )
+def continuous(name: str, shown=None) -> dict:
+    X, Y, *_ = columns.network(np.random.default_rng(0), 20_000, 34, shown=shown)
     X, Y = np.hstack([X, Y[:, :22]]), Y[:, 22:]
-    return {"table": "skewed, 20,000 × 30 × 12", "first s": seconds(X, Y), "warm s": seconds(X, Y)}
+    first = seconds(X, Y)
+    warm, linear = np.min([(seconds(X, Y), seconds(X, Y, CONFIGS["linear"])) for _ in range(5)], 0)
+    table = f"{name}, 20,000 × 30 × 12"
+    return {"table": table, "first s": first, "warm s": warm, "linear s": linear}
+
+
+def _skewed(z):
+    return np.exp(0.7 * z)
 
 
 def all_tumours(data) -> dict:
@@ -74,7 +79,8 @@ def main() -> None:
     with ProcessPoolExecutor(1, spawn, _fresh, max_tasks_per_child=1) as pool:
         rows = pool.map(partial(beside_flop, others=args.others), args.cohorts)
         common.write_table(pd.DataFrame(rows), args.out, "speed")
-        jobs = [skewed, *([partial(all_tumours, args.data)] if args.data else [])]
+        jobs = [partial(continuous, "normal"), partial(continuous, "log-normal", _skewed)]
+        jobs += [partial(all_tumours, args.data)] if args.data else []
         rows = [pool.submit(job).result() for job in jobs]
         common.write_table(pd.DataFrame(rows), args.out, "speed-tables")
 
