@@ -54,8 +54,8 @@ def rooms(size: Size, form: Form, budget: Budget, *, traced: bool) -> list[int]:
             f"search='exhaustive' would try 2^{m - 1} sets for each pair; it takes at most "
             f"{MAX_EXHAUSTIVE_OUTCOMES} outcomes, and Y has {m}. Use search='hybrid'."
         )
-    ladder = sorted({*_ROOMS[:2], min(8 * size.columns, _TRACED_ROOM)}) if traced else _ROOMS
-    ladder = ladder if form.has_terms else [0]
+    ladder = [*_ROOMS[:2], min(8 * size.columns, _TRACED_ROOM)] if traced else _ROOMS
+    ladder = sorted({least_room(form), *ladder}) if form.has_terms else [0]
     fitting = [room for room in ladder if needed(size, form, room) <= budget.bytes]
     if not fitting:
         raise ValueError(
@@ -68,7 +68,8 @@ def rooms(size: Size, form: Form, budget: Budget, *, traced: bool) -> list[int]:
 
 
 def least_room(form: Form) -> int:
-    return _ROOMS[0] * form.has_terms
+    # Binary columns seldom need a term, and an empty slot costs as much as a column.
+    return (2 if form.all_binary else _ROOMS[0]) * form.has_terms
 
 
 def needed(size: Size, form: Form, room: int) -> int:
