@@ -1,5 +1,8 @@
 """Small seeded versions of bench/level.py and bench/ordered.py."""
 
+import shutil
+from pathlib import Path
+
 import jax
 import numpy as np
 import pytest
@@ -39,6 +42,17 @@ def test_ordered_sets_find_the_edges_that_a_dense_graph_hides():
     found = {cfg.sets: run_scsl(KEY, X, Y, cfg).discoveries() for cfg in (Config(), ORDERED)}
     assert metrics.power(found["ordered"], edges) > metrics.power(found["all"], edges) + 0.15
     assert metrics.false_discovery_proportion(found["ordered"], edges) < 0.1
+
+
+def test_a_checkpoint_of_format_1_keeps_nothing_from_its_search_for_an_order(tmp_path):
+    rng = np.random.default_rng(0)
+    X, Y = rng.integers(5, size=(ROWS, 8)), rng.integers(9, size=(ROWS, OUTCOMES))
+    for k in range(OUTCOMES):
+        Y[:, k] += X[:, k % 8] + Y[:, k - 1] // 2
+    fixture = Path(__file__).parent / "fixtures/checkpoint-v1-ordered.npz"
+    shutil.copy(fixture, tmp_path / "checkpoint.npz")
+    resumed = run_scsl(KEY, X, Y, ORDERED, checkpoint=tmp_path)
+    np.testing.assert_array_equal(resumed.statistics, run_scsl(KEY, X, Y, ORDERED).statistics)
 
 
 def test_shuffled_columns_give_the_same_p_values_when_sets_are_searched():

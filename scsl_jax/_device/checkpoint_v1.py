@@ -36,7 +36,8 @@ def digested(inputs: Inputs) -> Iterator[tuple[np.ndarray, ...]]:
 def migrate(saved: Mapping[str, np.ndarray], started: Started, form: Form) -> Pair:
     """Keep each search that no exact test has overwritten, if the search sees the same data."""
     fresh = jax.tree.map(np.array, started.pairs)
-    if form.imputes or np.any(started.facts.scales):
+    # The ordered sets came from a search for orders that could get stuck.
+    if form.imputes or form.cfg.sets == "ordered" or np.any(started.facts.scales):
         return fresh
     stage, count = saved["stage"], len(saved["stage"])
     is_past = stage >= Stage.DESCRIBE
