@@ -79,6 +79,14 @@ def test_a_checkpoint_of_each_format_resumes_to_todays_answer(expected, tmp_path
         np.testing.assert_allclose(getattr(result, name), getattr(expected, name), 1e-2, 1e-2)
 
 
+def test_format_1_resumes_though_it_coded_absence_as_1(expected, tmp_path):
+    shutil.copy(ROOT / "tests/fixtures/checkpoint-v1.npz", tmp_path / "checkpoint.npz")
+    # Format 1 read these words as the numbers of X.gene. Today they are the reverse.
+    result = run_scsl(KEY, X.assign(gene=np.where(X.gene, "WT", "MUT")), Y, checkpoint=tmp_path)
+    np.testing.assert_allclose(result.total_effects[0], -expected.total_effects[0], 1e-2, 1e-3)
+    assert (tmp_path / "checkpoint-format-1.npz").exists()
+
+
 def test_neither_padding_nor_a_tight_budget_changes_the_answer(expected):
     x, y, cfg = X[:450].iloc[:, :3], Y[:450].iloc[:, 1:], Config(stop_p=0.6)
     with jax.no_tracing():

@@ -19,6 +19,7 @@ from scsl_jax._core.form import Form
 from scsl_jax._core.pair import Pair
 from scsl_jax._core.pipeline import Started
 from scsl_jax._device import checkpoint_v1
+from scsl_jax._input.dataset import Dataset
 from scsl_jax._support.atomic import FilePath, atomic_write
 
 _FORMAT = 2
@@ -33,19 +34,19 @@ class Checkpoint:
         self,
         folder: FilePath,
         seed: jax.Array,
-        inputs: Inputs,
+        dataset: Dataset,
         pairs: np.ndarray,
         cfg: Config,
     ) -> None:
         self._path = Path(folder) / _FILE
         self._identity = {
             "key": _digest(seed),
-            "data": _digest(*(table for table in inputs if table is not None)),
+            "data": _digest(*(table for table in dataset.inputs if table is not None)),
             "pairs": _digest(pairs),
             **_settings(cfg),
         }
         self._format, self._saved = (
-            self._load(inputs, cfg) if self._path.exists() else (_FORMAT, {})
+            self._load(dataset, cfg) if self._path.exists() else (_FORMAT, {})
         )
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -71,7 +72,7 @@ class Checkpoint:
             with atomic_write(self._path) as file:
                 np.savez(file, header=header, **jax.device_get(pairs)._asdict())
 
-    def _load(self, inputs: Inputs, cfg: Config) -> tuple[int, dict[str, Any]]:
+    def _load(self, dataset: Dataset, cfg: Config) -> tuple[int, dict[str, Any]]:
         try:
             with np.load(self._path, allow_pickle=False) as archive:
                 header = json.loads(archive["header"].item())
@@ -86,10 +87,13 @@ class Checkpoint:
             ) from None
         changed = [name for name, value in identity.items() if self._identity[name] != value]
         if version == 1 and "data" in changed:
-            if identity["data"] in (_digest(*a) for a in checkpoint_v1.digested(inputs)):
+            if _matches(identity["data"], dataset.inputs):
                 changed.remove("data")
-            elif changed == ["data"] and cfg.missing == "impute":
-                # Its digest covers indicators of gaps, which are gone, and none of its tests hold.
+            elif changed == ["data"] and (
+                cfg.missing == "impute"
+                or _matches(identity["data"], checkpoint_v1.coded_by_alphabet(*dataset))
+            ):
+                # Its tests were given indicators of gaps, or have the wrong signs.
                 if jax.process_index() == 0:
                     shutil.copyfile(self._path, self._path.with_stem("checkpoint-format-1"))
                 return _FORMAT, {}
@@ -107,6 +111,10 @@ def _digest(*arrays: np.ndarray | jax.Array) -> str:
         digest.update(repr(array.shape).encode())
         digest.update(np.ascontiguousarray(array).tobytes())
     return digest.hexdigest()
+
+
+def _matches(format_1_digest: str, inputs: Inputs) -> bool:
+    return any(_digest(*arrays) == format_1_digest for arrays in checkpoint_v1.digested(inputs))
 
 
 def _settings(cfg: Config) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """Taking up a checkpoint of format 1, whose exact tests were linear and had no total effects."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import jax
 import numpy as np
@@ -10,6 +10,9 @@ from scsl_jax._core.form import Form
 from scsl_jax._core.pair import Pair, Stage
 from scsl_jax._core.pipeline import Started
 from scsl_jax._core.status import Status
+from scsl_jax._input.columns import Column
+from scsl_jax._input.dataset import Layout
+from scsl_jax._input.words import absent_first
 
 FIELDS = 15
 """How many of a pair's leading fields it has."""
@@ -31,6 +34,23 @@ def digested(inputs: Inputs) -> Iterator[tuple[np.ndarray, ...]]:
     eligible = np.delete(eligible, np.s_[p : p + inputs.covariates.shape[1]], axis=1)
     yield *inputs[:3], eligible
     yield *inputs[:3], eligible & ~np.isnan(values).all(axis=1, keepdims=True)  # padded strata
+
+
+def coded_by_alphabet(inputs: Inputs, layout: Layout) -> Inputs:
+    """The data as format 1 coded them: of two words the later was 1, even "WT" beside "MUT"."""
+
+    def was_reversed(column: Column) -> bool:
+        one, zero = column.one, column.zero
+        is_earlier = column.kind == "binary" and one.casefold() < zero.casefold()
+        return is_earlier and zero != "-" and absent_first(one, zero) == [zero, one]
+
+    def recode(values: np.ndarray, columns: Sequence[Column]) -> np.ndarray:
+        is_reversed = np.array([*map(was_reversed, columns)], bool)
+        return np.where(is_reversed & ~np.isnan(values), values == 0, values)
+
+    return inputs._replace(
+        **{role: recode(getattr(inputs, role), part) for role, part in layout._asdict().items()}
+    )
 
 
 def migrate(saved: Mapping[str, np.ndarray], started: Started, form: Form) -> Pair:

@@ -18,6 +18,7 @@ from scsl_jax._device.checkpoint import Checkpoint
 from scsl_jax._device.job import Job
 from scsl_jax._device.packing import Edges, gather
 from scsl_jax._device.progress import is_wanted, progress_bar
+from scsl_jax._input.dataset import Dataset
 from scsl_jax._support.atomic import FilePath
 from scsl_jax._support.tracing import is_traced
 
@@ -27,7 +28,7 @@ _LONGEST_BURST = 64
 
 def analyse(
     key: jax.Array,
-    inputs: Inputs,
+    dataset: Dataset,
     pairs: Any,
     cfg: Config,
     *,
@@ -37,6 +38,7 @@ def analyse(
     label: str = "",
 ) -> Edges:
     """Test the wanted pairs. The inputs may be concrete or traced."""
+    inputs = dataset.inputs
     mesh, traced = _flatten(mesh), is_traced(key, inputs, pairs)
     if traced and checkpoint is not None:
         raise ValueError("checkpoint= writes files, so it cannot be used under jit or vmap.")
@@ -53,7 +55,7 @@ def analyse(
         if traced or not (is_wanted(progress) or checkpoint is not None or is_shared):
             return with_automatic_axes(straight_through, key, *inputs[:3], pairs)
         job, seed = Job(gather(inputs), cfg, mesh, pads_columns=checkpoint is None), seed_of(key)
-        store = None if checkpoint is None else Checkpoint(checkpoint, seed, inputs, pairs, cfg)
+        store = None if checkpoint is None else Checkpoint(checkpoint, seed, dataset, pairs, cfg)
         with progress_bar(pipeline.stages(job.form), label, is_wanted(progress)) as report:
             return _watched(job, job.start(seed, pairs), store, report)
 

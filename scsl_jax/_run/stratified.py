@@ -72,7 +72,7 @@ def run_stratified(
         inputs = _padded(dataset.inputs, members[label], size)
         edges = analyse(
             jax.random.fold_in(key, int(digest[:7], 16)),
-            inputs,
+            dataset._replace(inputs=inputs),
             mask,
             cfg,
             progress=progress,

@@ -58,7 +58,7 @@ def run_tiered(
     for t, (inputs, layout) in datasets.items():
         edges = analyse(
             jax.random.fold_in(key, t),
-            inputs,
+            datasets[t],
             check_pairs(None, layout),
             cfg,
             progress=progress,
