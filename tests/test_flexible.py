@@ -20,10 +20,16 @@ def runs(name, cfg, count=3):
     return [(run_scsl(KEY, table.X, table.Y, cfg), table) for table in tables]
 
 
-NO_SLOPE = {"U shape": 0.45, "pure three-way product": 0.2}  # least power: means show no such edge
+# The least power, where a straight line shows little or nothing of some true edges.
+FAINT = {
+    "U shape": 0.45,
+    "pure three-way product": 0.2,
+    "threshold of a sum": 0.6,
+    "threshold of a ratio": 0.6,
+}
 
 
-@pytest.mark.parametrize("name", [*columns.ORDINARY, "threshold", "ratio", *NO_SLOPE])
+@pytest.mark.parametrize("name", [*columns.ORDINARY, "threshold", "ratio", "larger of two", *FAINT])
 def test_the_level_holds_and_edges_are_found(name):
     results = runs(name, Config())
     direct = np.concatenate([result.p_values[~table.edges] for result, table in results])
@@ -32,7 +38,7 @@ def test_the_level_holds_and_edges_are_found(name):
         assert_holds(nulls)
         assert_holds(nulls, 1e-3)
     power = np.mean(np.concatenate([result.discoveries()[t.edges] for result, t in results]))
-    assert power > NO_SLOPE.get(name, 0.8)
+    assert power > FAINT.get(name, 0.8)
 
 
 def test_straight_lines_fail_on_the_same_table():

@@ -172,6 +172,12 @@ HARSH: dict[str, Case] = {
     ),
     "all of three": partial(confounded, drivers=_flags, shape=lambda *a: np.prod(a, 0)),
     "larger of two": partial(confounded, drivers=_normals(2), shape=np.maximum),
+    "threshold of a sum": partial(confounded, drivers=_normals(2), shape=lambda a, b: a + b > 1),
+    "threshold of a ratio": partial(
+        confounded, drivers=_positive(2), shape=lambda a, b: a > 1.3 * b
+    ),
+    "largest of three": partial(confounded, drivers=_normals(3), shape=lambda *a: np.max(a, 0)),
+    "threshold of three": partial(confounded, drivers=_normals(3), shape=lambda *a: sum(a) > 1),
     "both above a threshold": partial(
         confounded, drivers=_normals(2), shape=lambda a, b: (a > 0) & (b > 0)
     ),

@@ -1,4 +1,4 @@
-"""The dictionary of terms. A term is a product of up to three factors, each a column's shape."""
+"""The dictionary of terms: products of up to three columns' shapes, and ridges across two."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ BINS = 1024
 LINE, STEP = 0, 1
 COARSE = np.arange(2, 5)  # the column on its other scale, and its score's square and cube
 FINE = np.arange(5, 14)  # bumps along the score
+# Both factors of a ridge have its shape. The first one's cut is its angle.
+FOLD, CLIFF = 14, 15
 
 _SHAPES = 16
 _BUMPS = np.linspace(-2.8, 2.8, len(FINE))
@@ -38,7 +40,7 @@ class Terms(NamedTuple):
 
     @property
     def cuts(self) -> Array:
-        """The last bin below a step."""
+        """The last bin below a step or a cliff, or an angle."""
         return self.codes % BINS
 
     @property
@@ -56,7 +58,8 @@ class Terms(NamedTuple):
 
 def code(column: Array, shape: Array | int = LINE, cut: Array | int = 0) -> Array:
     """A factor as one number, so that terms are easy to compare."""
-    return ((column * _SHAPES + shape) * BINS + cut * (shape == STEP)).astype(jnp.int32)
+    has_cut = (shape == STEP) | (shape >= FOLD)
+    return ((column * _SHAPES + shape) * BINS + cut * has_cut).astype(jnp.int32)
 
 
 def of_factors(a: Array, b: Array | int = -1, c: Array | int = -1) -> Terms:
@@ -81,6 +84,11 @@ def curve(shape: Array | np.ndarray, scores: Array, other: Array) -> Array:
     return jnp.where(shape == COARSE[0], other, jnp.where(shape < FINE[0], power, bump))
 
 
+def along(a: Array, b: Array, angle: Array) -> Array:
+    """Two columns' place along a direction, with ``BINS`` angles to a half turn."""
+    return jnp.cos(angle * jnp.pi / BINS) * a + jnp.sin(angle * jnp.pi / BINS) * b
+
+
 def other_scale(sheet: Sheet, column: Array) -> Array:
     assert sheet.scales is not None
     return jnp.where(
@@ -99,11 +107,13 @@ def multiply(sheet: Sheet, columns: Array, term: Terms) -> Array:
         curved = jnp.where(shape == STEP, bin_of(scales.scores[column]) > cut, smooth)
         return jnp.where(shape == LINE, line, standardise(curved, sheet.weights))
 
-    return when(
-        jnp.any(term.shapes != LINE),
-        lambda: jax.vmap(factor)(term.columns, term.shapes, term.cuts, straight).prod(axis=0),
-        straight[0] * straight[1] * straight[2],
-    )
+    def bent() -> Array:
+        place = along(straight[0], straight[1], term.cuts[0])
+        ridge = jnp.where(term.shapes[0] == FOLD, jnp.abs(place), bin_of(place) > term.cuts[1])
+        product = jax.vmap(factor)(term.columns, term.shapes, term.cuts, straight).prod(axis=0)
+        return jnp.where(term.shapes[0] < FOLD, product, sheet.weights * ridge)
+
+    return when(jnp.any(term.shapes != LINE), bent, straight[0] * straight[1] * straight[2])
 
 
 def evaluate(sheet: Sheet, columns: Array, term: Terms) -> Array:

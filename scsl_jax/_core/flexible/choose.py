@@ -58,7 +58,7 @@ def extend(sheet: Sheet, choice: Choice, models: Models, room: int, block: int) 
     columns, residuals = on_own_scale(sheet), _residuals(sheet, models)
     count, varying = len(columns), jnp.sum(sheet.span > 0)
     offered, is_offered = products.candidates(
-        sheet, columns, choice.terms, residuals, models.strength
+        sheet, columns, choice.terms, residuals, models.strength, max(block // 4, 1)
     )
     design = None if sheet.scales is None else designs.build(sheet, choice.terms.first(room))
     squares = map_where(

@@ -1,4 +1,4 @@
-"""Which products are worth a score test, and that test."""
+"""Which terms of several columns are worth a score test, and that test."""
 
 from itertools import combinations
 
@@ -8,11 +8,12 @@ import numpy as np
 from jax import Array
 
 from scsl_jax._core.batching import when
+from scsl_jax._core.flexible import ridges
 from scsl_jax._core.flexible.evidence import Residuals
 from scsl_jax._core.refit.design import Design
 from scsl_jax._core.sheet import Sheet
 from scsl_jax._core.sweep import dot, regress
-from scsl_jax._core.terms import COARSE, LINE, STEP, Terms, code, multiply, of_factors
+from scsl_jax._core.terms import CLIFF, COARSE, LINE, STEP, Terms, code, multiply, of_factors
 
 _PAIRS, _TRIPLES, _GROWN = 300, 32, 96  # tested in a round: every pair of up to 25 columns
 _HINTED = 10  # columns, which have 120 triples
@@ -24,7 +25,7 @@ _FAINT, _STRONG = 3.0, 5.0  # t-values
 
 
 def candidates(
-    sheet: Sheet, columns: Array, terms: Terms, residuals: Residuals, strength: Array
+    sheet: Sheet, columns: Array, terms: Terms, residuals: Residuals, strength: Array, block: int
 ) -> tuple[Terms, Array]:
     """Products of columns that act on the same model, and which of them are real.
 
@@ -32,7 +33,7 @@ def candidates(
     """
     count, varies = len(columns), sheet.span > 0
     is_apart = (sheet.groups[:, None] != sheet.groups) & varies & varies[:, None]
-    hinted = []
+    continuous = []  # offers that only such columns give
     if sheet.scales is not None:
         # Columns that act only through their product still show in the residuals' spread.
         sizes = residuals.values**2
@@ -40,16 +41,18 @@ def candidates(
         noise = 2 * jnp.sum(sizes**2, axis=1, keepdims=True) + 1e-12
         hints = jnp.abs(dot(sizes, columns.T**2)) * jax.lax.rsqrt(noise) * ~sheet.binary
         strength = jnp.maximum(strength, hints)
-        hinted.append(_hinted_triples(jnp.max(hints * is_apart, axis=0), ~residuals.is_outcome))
+        continuous.append(_hinted_triples(jnp.max(hints * is_apart, axis=0), ~residuals.is_outcome))
     strength *= is_apart
 
     acts = (strength**2 / (strength**2 + _STRONG**2)) ** 2
     priority = jnp.where(jnp.triu(is_apart), dot(acts.T, acts), -1).ravel()
     top, place = jax.lax.top_k(priority, min(_PAIRS, count * (count - 1) // 2))
+    if sheet.scales is not None:
+        continuous.append(ridges.candidates(sheet, columns, terms, residuals, acts, block))
     offers = (
         (of_factors(code(place % count), code(place // count)), top >= 0),
         _triples(strength),
-        *hinted,
+        *continuous,
         _grown(sheet, terms.first(_PARENTS)),
     )
     offered, is_real = jax.tree.map(lambda *parts: jnp.concatenate(parts), *offers)
@@ -114,6 +117,8 @@ def chi_squared(
         values = when(is_refinement & has_terms, lambda: _novel(design, term, values), values)
     is_part = (sheet.groups[:, None] == sheet.groups[term.columns]) & (term.columns >= 0)
     noise = jnp.maximum(dot(residuals.variances, values**2), 1e-12)
+    # A cliff is the best of very many, so chance alone gives it about twice the t².
+    noise *= 1 + (term.shapes[0] == CLIFF)
     return jnp.where(is_part.any(axis=1), 0, dot(residuals.values, values) ** 2 / noise)
 
 
