@@ -117,9 +117,9 @@ def chi_squared(
         values = when(is_refinement & has_terms, lambda: _novel(design, term, values), values)
     is_part = (sheet.groups[:, None] == sheet.groups[term.columns]) & (term.columns >= 0)
     noise = jnp.maximum(dot(residuals.variances, values**2), 1e-12)
-    # A cliff is the best of very many, so chance alone gives it about twice the t².
-    noise *= 1 + (term.shapes[0] == CLIFF)
-    return jnp.where(is_part.any(axis=1), 0, dot(residuals.values, values) ** 2 / noise)
+    squares = jnp.where(is_part.any(axis=1), 0, dot(residuals.values, values) ** 2 / noise)
+    luck = ridges.LUCK * (term.shapes[0] == CLIFF)
+    return squares * (1 - luck / jnp.maximum(squares.sum(), ridges.LUCK))
 
 
 def _novel(design: Design, term: Terms, values: Array) -> Array:

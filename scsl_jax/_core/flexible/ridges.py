@@ -17,7 +17,11 @@ from scsl_jax._core.sheet import Sheet
 from scsl_jax._core.sweep import dot
 from scsl_jax._core.terms import BINS, CLIFF, FOLD, Terms, along, bin_of, code, of_factors, uses
 
+LUCK = 16.0
+"""What a cliff's t², summed over the models, gains by being the best of some thousands."""
+
 _PAIRS = 16
+_MANY_ROWS = 10_000  # from which any ridge that matters has shown as a curve or a product
 _MODELS = 4  # whose residuals place a cliff
 _LEAST_SLANT = 40  # 7°
 _DIAGONALS = np.array([1, 3]) * BINS // 4
@@ -35,12 +39,13 @@ class _Cliff(NamedTuple):
 def candidates(
     sheet: Sheet, columns: Array, terms: Terms, residuals: Residuals, acts: Array, block: int
 ) -> tuple[Terms, Array]:
-    """Ridges of continuous columns that are known to bend, and which of them are real.
+    """Ridges of continuous columns that act on the same models, and which of them are real.
 
     ``acts`` says, from 0 to 1, how clearly each column acts in each model, a row for a model.
     """
     count = len(columns)
-    acts *= jnp.logical_or(*uses(terms, count)) & ~sheet.binary
+    is_bent = jnp.logical_or(*uses(terms, count))
+    acts *= ~sheet.binary * jnp.where(is_bent, 1, 0.5 * (residuals.rows < _MANY_ROWS))
     priority = jnp.tril(dot(acts.T, acts), -1).ravel()
     top, place = jax.lax.top_k(priority, min(_PAIRS, count**2))
     a, b = jnp.divmod(place, count)
