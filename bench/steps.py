@@ -13,7 +13,7 @@ import pandas as pd
 
 from bench.helpers import common, loops
 from bench.helpers.cases import AT_PAPER_SIZE, CONFIGS
-from scsl_jax._core.data import Inputs
+from scsl_jax._core.columns.data import Inputs
 from scsl_jax._device.budget import Budget
 from scsl_jax._device.job import Job
 from scsl_jax._device.packing import gather

@@ -11,13 +11,13 @@ import jax
 import numpy as np
 from jax import Array
 
-from scsl_jax._core import confirm
 from scsl_jax._core.config import Config
-from scsl_jax._core.context import Context
-from scsl_jax._core.form import Form
-from scsl_jax._core.gcm import log_p_value
-from scsl_jax._core.pair import Pair, Stage
-from scsl_jax._core.pipeline import Started
+from scsl_jax._core.numerics.gcm import log_p_value
+from scsl_jax._core.pipeline import confirm
+from scsl_jax._core.pipeline.pair import Pair, Stage
+from scsl_jax._core.pipeline.shared import Shared
+from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._core.pipeline.stages import Started
 from scsl_jax._core.status import Status
 from scsl_jax._device.ambient import usual_rules
 from scsl_jax._device.engine import seed_of
@@ -85,7 +85,7 @@ def run_pcp(
         started = job.start(
             seed_of(key), np.ones((len(layout.x), len(layout.y)), bool), staged=False
         )
-        pairs, survives = _search(started, job.form, alpha, max_size)
+        pairs, survives = _search(started, job.spec, alpha, max_size)
         edges = job.edges(started, job.finish(job.advance(started, Stage.DESCRIBE, pairs)))
     warn_of_untestable({"": (layout, edges)})
     is_dropped = (np.asarray(edges["status"]) == Status.OK) & ~survives[: len(layout.x)]
@@ -110,7 +110,7 @@ class _Tests(NamedTuple):
 
 
 def _search(
-    started: Started, form: Form, alpha: float | None, max_size: int | None
+    started: Started, spec: Spec, alpha: float | None, max_size: int | None
 ) -> tuple[Pair, np.ndarray]:
     """The pairs, each with its weakest test and ready to be described, and which survive."""
     pairs, data = jax.device_get((started.pairs, started.context.draws.data))
@@ -119,7 +119,7 @@ def _search(
         alpha = 0.2 * min(1, math.sqrt(250 / data.weights[0].sum()))
     is_testable, varies = pairs.status == Status.OK, data.scale[0, -m:] > 0
     adjacent = np.vstack([is_testable.reshape(-1, m), np.triu(np.outer(varies, varies), 1)])
-    test = partial(_test, started.context, form=form)
+    test = partial(_test, started.context, spec=spec)
     total, weakest = (
         jax.tree.map(lambda table: table[:-m].reshape(-1, *table.shape[2:]), tests)
         for tests in _prune(test, adjacent, alpha, m if max_size is None else max_size)
@@ -222,7 +222,7 @@ def _in_chunks(test: Callable[..., _Tests], *arguments: np.ndarray) -> _Tests:
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
 
 
-@partial(jax.jit, static_argnames="form")
-def _test(context: Context, a: Array, k: Array, masks: Array, form: Form) -> _Tests:
-    tests = jax.vmap(partial(confirm.test, context, form=form))(a, k, masks)
+@partial(jax.jit, static_argnames="spec")
+def _test(context: Shared, a: Array, k: Array, masks: Array, spec: Spec) -> _Tests:
+    tests = jax.vmap(partial(confirm.test, context, spec=spec))(a, k, masks)
     return _Tests(log_p_value(tests.statistic), *tests, masks)

@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from scsl_jax._core import sheet as _sheet
-from scsl_jax._core.data import Data
-from scsl_jax._core.gcm import gcm, log_p_value
+from scsl_jax._core.columns import frame as _sheet
+from scsl_jax._core.columns.data import Data
+from scsl_jax._core.numerics.gcm import gcm, log_p_value
+from scsl_jax._core.numerics.saddlepoint import saddlepoint
 from scsl_jax._core.predictors import MLP, Linear, Logistic, Predictor
-from scsl_jax._core.saddlepoint import saddlepoint
 from scsl_jax._core.search.gumbel import gumbel_objective, relaxed_mask
 from scsl_jax._core.search.published import (
     exhaustive_search,

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from scsl_jax._core.batching import when
-from scsl_jax._core.refit.hessian import factor, restrict
-from scsl_jax._core.sweep import sweep_in
+from scsl_jax._core.numerics.batching import when
+from scsl_jax._core.numerics.sweep import sweep_in
+from scsl_jax._core.regression.hessian import factor, restrict
 
 
 @pytest.mark.parametrize("needed", [0, 1, 6])

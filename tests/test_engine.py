@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from scsl_jax import Config, run_scsl
-from scsl_jax._core.pair import Stage
+from scsl_jax._core.pipeline.pair import Stage
 from scsl_jax._device.checkpoint import Checkpoint
 from scsl_jax._device.job import Job
 from tests.cohorts import KEY, cohort

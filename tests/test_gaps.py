@@ -12,7 +12,7 @@ from statsmodels.imputation import mice
 
 from bench.helpers import gaps
 from scsl_jax import Config, Status, run_scsl, run_stratified
-from scsl_jax._core.gaps.pool import pool_scores
+from scsl_jax._core.inference.pooling import pool_scores
 from tests.cohorts import KEY, assert_holds
 
 ROWS = 1000

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from bench.helpers import graphs
-from scsl_jax._core.orders import beam, rough_predecessors
-from scsl_jax._core.orders.moves import settle
-from scsl_jax._core.orders.score import Tableau, condition, squared_t
+from scsl_jax._core.numerics.sweep import Regression
 from scsl_jax._core.predictors.linear import LinearFit
-from scsl_jax._core.sweep import Regression
+from scsl_jax._core.search.orders import beam, rough_predecessors
+from scsl_jax._core.search.orders.moves import settle
+from scsl_jax._core.search.orders.score import Tableau, condition, squared_t
 
 ROWS, FEATURES, OUTCOMES = 5000, 3, 6
 CAP = 2 * np.log(ROWS)

@@ -8,9 +8,9 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from scsl_jax._core.config import Config
-from scsl_jax._core.form import Form
-from scsl_jax._core.pair import Stage
-from scsl_jax._core.pipeline import stages
+from scsl_jax._core.pipeline.pair import Stage
+from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._core.pipeline.stages import stages
 from scsl_jax._device import footprint
 from scsl_jax._device.padding import Size
 
@@ -20,8 +20,8 @@ _FALLBACK_MEMORY = 8 * _GIB
 _CPU_WORKING_SET = 2**20  # chunks beyond the cache only slow a CPU down
 _WORKING_SHARE = 1 / 16  # of an accelerator's budget: idle lanes cost as much as busy ones
 _LEAST_LANES = 16, 64  # to repay a pass over the design: the fewest, and those for a wide one
-_ROOMS = 8, 32, 96, 192, 384  # for terms. Each is one more compilation.
-_TRACED_ROOM = 128
+_CAPACITIES = 8, 32, 96, 192, 384  # for terms. Each is one more compilation.
+_TRACED_CAPACITY = 128
 
 
 class Budget(NamedTuple):
@@ -46,54 +46,54 @@ def budget_of(cfg: Config, mesh: Mesh | None) -> Budget:
     return Budget(int(own), devices[0].platform, 1 if mesh is None else mesh.size)
 
 
-def rooms(size: Size, form: Form, budget: Budget, *, traced: bool) -> list[int]:
+def capacities(size: Size, spec: Spec, budget: Budget, *, traced: bool) -> list[int]:
     """The numbers of terms that programs may have room for. Raises if the problem cannot fit."""
-    cfg, m = form.cfg, size.outcomes
+    cfg, m = spec.cfg, size.outcomes
     if cfg.search == "exhaustive" and cfg.sets == "all" and m > MAX_EXHAUSTIVE_OUTCOMES:
         raise ValueError(
             f"search='exhaustive' would try 2^{m - 1} sets for each pair; it takes at most "
             f"{MAX_EXHAUSTIVE_OUTCOMES} outcomes, and Y has {m}. Use search='hybrid'."
         )
-    ladder = [*_ROOMS[:2], min(8 * size.columns, _TRACED_ROOM)] if traced else _ROOMS
-    ladder = sorted({least_room(form), *ladder}) if form.has_terms else [0]
-    fitting = [room for room in ladder if needed(size, form, room) <= budget.bytes]
+    ladder = [*_CAPACITIES[:2], min(8 * size.columns, _TRACED_CAPACITY)] if traced else _CAPACITIES
+    ladder = sorted({least_capacity(spec), *ladder}) if spec.has_terms else [0]
+    fitting = [capacity for capacity in ladder if needed(size, spec, capacity) <= budget.bytes]
     if not fitting:
         raise ValueError(
             f"{size.rows:,} rows, {size.features:,} X columns and covariates and {m:,} outcomes "
-            f"need about {needed(size, form, ladder[0]) / _GIB:.2g} GiB, over the budget of "
+            f"need about {needed(size, spec, ladder[0]) / _GIB:.2g} GiB, over the budget of "
             f"{budget.bytes / _GIB:.2g} GiB. Raise memory_gib in Config, or use fewer rows or "
-            f"columns{' or imputations' * form.imputes}."
+            f"columns{' or imputations' * spec.imputes}."
         )
     return fitting[-1:] if traced else fitting
 
 
-def least_room(form: Form) -> int:
+def least_capacity(spec: Spec) -> int:
     # Binary columns seldom need a term, and an empty slot costs as much as a column.
-    return (2 if form.all_binary else _ROOMS[0]) * form.has_terms
+    return (2 if spec.all_binary else _CAPACITIES[0]) * spec.has_terms
 
 
-def needed(size: Size, form: Form, room: int) -> int:
+def needed(size: Size, spec: Spec, capacity: int) -> int:
     """The least memory, with one pair at a time."""
-    widest = max(footprint.lane(stage, size, form, room) for stage in stages(form))
-    return footprint.shared(size, form, room) + max(widest, footprint.model(size, room))
+    widest = max(footprint.lane(stage, size, spec, capacity) for stage in stages(spec))
+    return footprint.shared(size, spec, capacity) + max(widest, footprint.model(size, capacity))
 
 
-def plan(size: Size, form: Form, budget: Budget, room: int) -> Plan:
-    spare = budget.bytes - footprint.shared(size, form, room)
+def plan(size: Size, spec: Spec, budget: Budget, capacity: int) -> Plan:
+    spare = budget.bytes - footprint.shared(size, spec, capacity)
     working = _CPU_WORKING_SET if budget.platform == "cpu" else _WORKING_SHARE * budget.bytes
 
     pairs = -(-size.features * size.outcomes // budget.devices)
     # The few pairs with many sets to refit would leave most lanes of a larger chunk idle.
-    least = np.clip(min((size.columns + room) // 8, pairs // 6), *_LEAST_LANES)
+    least = np.clip(min((size.columns + capacity) // 8, pairs // 6), *_LEAST_LANES)
 
     def lanes(lane: int, jobs: int) -> int:
         return max(int(min(spare // lane, max(working // lane, least), jobs)), 1)
 
     chunks = {
-        stage: budget.devices * lanes(footprint.lane(stage, size, form, room), pairs)
-        for stage in stages(form)
+        stage: budget.devices * lanes(footprint.lane(stage, size, spec, capacity), pairs)
+        for stage in stages(spec)
     }
-    return Plan(chunks, lanes(footprint.model(size, room), size.columns))
+    return Plan(chunks, lanes(footprint.model(size, capacity), size.columns))
 
 
 def _device_memory(device: jax.Device) -> int:

@@ -13,11 +13,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from scsl_jax._core.columns.data import Inputs
 from scsl_jax._core.config import Config
-from scsl_jax._core.data import Inputs
-from scsl_jax._core.form import Form
-from scsl_jax._core.pair import Pair
-from scsl_jax._core.pipeline import Started
+from scsl_jax._core.pipeline.pair import Pair
+from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._core.pipeline.stages import Started
 from scsl_jax._device import checkpoint_v1
 from scsl_jax._input.dataset import Dataset
 from scsl_jax._support.atomic import FilePath, atomic_write
@@ -57,12 +57,12 @@ class Checkpoint:
         if not os.access(self._path.parent, os.W_OK):
             raise PermissionError(f"checkpoint: cannot write in {folder}. Choose another folder.")
 
-    def resume(self, started: Started, form: Form) -> Pair:
+    def resume(self, started: Started, spec: Spec) -> Pair:
         """The saved states, or else the fresh ones."""
         if not self._saved:
             return started.pairs
         if self._format == 1:
-            return checkpoint_v1.migrate(self._saved, started, form)
+            return checkpoint_v1.migrate(self._saved, started, spec)
         return Pair(**self._saved)
 
     def save(self, pairs: Pair) -> None:

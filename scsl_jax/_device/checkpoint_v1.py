@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import jax
 import numpy as np
 
-from scsl_jax._core.data import Inputs
-from scsl_jax._core.form import Form
-from scsl_jax._core.pair import Pair, Stage
-from scsl_jax._core.pipeline import Started
+from scsl_jax._core.columns.data import Inputs
+from scsl_jax._core.pipeline.pair import Pair, Stage
+from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._core.pipeline.stages import Started
 from scsl_jax._core.status import Status
 from scsl_jax._input.columns import Column
 from scsl_jax._input.dataset import Layout
@@ -53,11 +53,11 @@ def coded_by_alphabet(inputs: Inputs, layout: Layout) -> Inputs:
     )
 
 
-def migrate(saved: Mapping[str, np.ndarray], started: Started, form: Form) -> Pair:
+def migrate(saved: Mapping[str, np.ndarray], started: Started, spec: Spec) -> Pair:
     """Keep each search that no exact test has overwritten, if the search sees the same data."""
     fresh = jax.tree.map(np.array, started.pairs)
     # The ordered sets came from a search for orders that could get stuck.
-    if form.imputes or form.cfg.sets == "ordered" or np.any(started.facts.scales):
+    if spec.imputes or spec.cfg.sets == "ordered" or np.any(started.diagnostics.scales):
         return fresh
     stage, count = saved["stage"], len(saved["stage"])
     is_past = stage >= Stage.DESCRIBE
@@ -67,7 +67,7 @@ def migrate(saved: Mapping[str, np.ndarray], started: Started, form: Form) -> Pa
     places = np.flatnonzero(is_kept & (fresh.stage[:count] < Stage.DESCRIBE))
     for name in _SEARCHED:
         getattr(fresh, name)[places] = saved[name][places]
-    following = Stage.REFIT if form.cfg.refit else Stage.DESCRIBE
+    following = Stage.REFIT if spec.cfg.refit else Stage.DESCRIBE
     fresh.stage[places] = np.where(is_past, following, stage)[places]
     fresh.steps[places] = 0
     return fresh

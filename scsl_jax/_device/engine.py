@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
-from scsl_jax._core import pipeline
+from scsl_jax._core.columns.data import Inputs
 from scsl_jax._core.config import Config
-from scsl_jax._core.data import Inputs
-from scsl_jax._core.pair import Pair, Stage
+from scsl_jax._core.pipeline import stages as pipeline
+from scsl_jax._core.pipeline.pair import Pair, Stage
 from scsl_jax._device.ambient import usual_rules, with_automatic_axes
 from scsl_jax._device.checkpoint import Checkpoint
 from scsl_jax._device.job import Job
@@ -56,7 +56,7 @@ def analyse(
             return with_automatic_axes(straight_through, key, *inputs[:3], pairs)
         job, seed = Job(gather(inputs), cfg, mesh, pads_columns=checkpoint is None), seed_of(key)
         store = None if checkpoint is None else Checkpoint(checkpoint, seed, dataset, pairs, cfg)
-        with progress_bar(pipeline.stages(job.form), label, is_wanted(progress)) as report:
+        with progress_bar(pipeline.stages(job.spec), label, is_wanted(progress)) as report:
             return _watched(job, job.start(seed, pairs), store, report)
 
 
@@ -72,8 +72,8 @@ def _watched(
     store: Checkpoint | None,
     report: Callable[[Stage, int], None],
 ) -> Edges:
-    states = started.pairs if store is None else job.place(store.resume(started, job.form))
-    for stage in pipeline.stages(job.form):
+    states = started.pairs if store is None else job.place(store.resume(started, job.spec))
+    for stage in pipeline.stages(job.spec):
         bursts = _in_bursts(
             partial(job.advance, started, stage), states, stage, job.plan.chunks[stage]
         )

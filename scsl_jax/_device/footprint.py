@@ -2,48 +2,48 @@
 
 import jax
 
-from scsl_jax._core.form import Form
-from scsl_jax._core.pair import Stage
+from scsl_jax._core.pipeline.pair import Stage
+from scsl_jax._core.pipeline.spec import Spec
 from scsl_jax._core.predictors.interface import memory
 from scsl_jax._core.search.visited import BLOCK
 from scsl_jax._device.padding import Size
 
 
-def shared(size: Size, form: Form, room: int) -> int:
+def shared(size: Size, spec: Spec, capacity: int) -> int:
     """What stays on the device throughout, and the scratch space for making it."""
     n, p, m = size
-    d = 1 + size.columns + room
-    predictor = memory(form.predictor, n, size.columns, m)
+    d = 1 + size.columns + capacity
+    predictor = memory(spec.predictor, n, size.columns, m)
     draw = 5 * n * size.columns + 4 * size.columns**2 + 16 * p * m + predictor.shared
-    if form.fits_exactly:
+    if spec.fits_exactly:
         draw += n * d + (2 * m + 4) * d**2
-    scratch = 6 * n * size.columns + 2 * n * d + 2**18 + draw * form.imputes
-    if form.fits_exactly:
-        scratch += 4 * (2 * m + 1) * d**2 + 6 * p * m * d + form.way.floats(p, m)
-    searched = form.way.sets_searched(m) * form.cfg.trace
-    states = 4 * p * m * (24 + m + searched + form.way.shortlisted(m))
-    return _bytes(form.draws * draw + scratch + states)
+    scratch = 6 * n * size.columns + 2 * n * d + 2**18 + draw * spec.imputes
+    if spec.fits_exactly:
+        scratch += 4 * (2 * m + 1) * d**2 + 6 * p * m * d + spec.strategy.floats(p, m)
+    searched = spec.strategy.sets_searched(m) * spec.cfg.trace
+    states = 4 * p * m * (24 + m + searched + spec.strategy.shortlisted(m))
+    return _bytes(spec.draws * draw + scratch + states)
 
 
-def model(size: Size, room: int) -> int:
+def model(size: Size, capacity: int) -> int:
     """The working memory of one column's model."""
-    return _bytes(12 * size.rows + 4 * (size.outcomes + room) ** 2)
+    return _bytes(12 * size.rows + 4 * (size.outcomes + capacity) ** 2)
 
 
-def lane(stage: Stage, size: Size, form: Form, room: int) -> int:
+def lane(stage: Stage, size: Size, spec: Spec, capacity: int) -> int:
     """The working memory of one pair in a stage."""
     n, _, m = size
-    d, tableau = 1 + size.columns + room, 4 * (m + 1) ** 2 + 64
-    _, one_set, gradient, features = memory(form.predictor, n, size.columns, m)
-    gradient *= form.cfg.search in ("gumbel", "hybrid")
-    searched = form.way.sets_searched(m)
-    rows = 8 * n if form.all_binary else 14 * n
+    d, tableau = 1 + size.columns + capacity, 4 * (m + 1) ** 2 + 64
+    _, one_set, gradient, features = memory(spec.predictor, n, size.columns, m)
+    gradient *= spec.cfg.search in ("gumbel", "hybrid")
+    searched = spec.strategy.sets_searched(m)
+    rows = 8 * n if spec.all_binary else 14 * n
     scoring = BLOCK * one_set + tableau
     floats = {
         Stage.SCREEN: max(2 * scoring, gradient),
         Stage.SEARCH: 2 * max(scoring, gradient) + 4 * searched * m,
         Stage.REFIT: rows + 6 * d**2 + scoring + (features and 6 * (n + d) * (features + d)),
-        Stage.DESCRIBE: rows * (not form.all_binary) + 4 * one_set + 3 * tableau + 4 * d,
+        Stage.DESCRIBE: rows * (not spec.all_binary) + 4 * one_set + 3 * tableau + 4 * d,
     }
     return _bytes(floats[stage])
 

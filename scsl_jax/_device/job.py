@@ -11,11 +11,11 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from scsl_jax._core.adjustment import Adjustment
 from scsl_jax._core.config import Config
-from scsl_jax._core.form import Form
-from scsl_jax._core.pair import Pair, Stage
-from scsl_jax._core.pipeline import Started, Tests, stages
+from scsl_jax._core.pipeline.adjustment import Adjustment
+from scsl_jax._core.pipeline.pair import Pair, Stage
+from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._core.pipeline.stages import Started, Tests, stages
 from scsl_jax._device import budget, packing, padding
 from scsl_jax._device.packing import Columns, Edges
 from scsl_jax._device.padding import Size
@@ -41,7 +41,7 @@ class Job:
         pads_columns: bool = True,
     ) -> None:
         self.columns, self.mesh, self.traced = columns, mesh, traced
-        self.form = Form.of(
+        self.spec = Spec.of(
             cfg,
             columns.size.outcomes,
             has_gaps=cfg.missing == "impute" and columns.has_gaps,
@@ -50,29 +50,29 @@ class Job:
         )
         self.log_stop_p = np.log(cfg.stop_p, dtype=jax.dtypes.canonicalize_dtype(float))
         self.budget = budget.budget_of(cfg, mesh)
-        budget.rooms(columns.size, self.form, self.budget, traced=traced)
+        budget.capacities(columns.size, self.spec, self.budget, traced=traced)
         self.size = self._padded_size(pads_columns)
-        self.rooms = budget.rooms(self.size, self.form, self.budget, traced=traced)
-        self.room = self.rooms[0]
+        self.capacities = budget.capacities(self.size, self.spec, self.budget, traced=traced)
+        self.capacity = self.capacities[0]
         self.programs = programs(self.budget.platform, traced=traced, hasty=self._is_small)
 
     @property
     def _is_small(self) -> bool:
         work = self.size.rows * self.size.columns * self.size.features * self.size.outcomes
         # Ranks, curves and tails for continuous columns gain most from optimising.
-        work *= self.form.draws * (1 if self.form.all_binary else 10)
-        return self.form.is_linear and work < _LITTLE_WORK
+        work *= self.spec.draws * (1 if self.spec.all_binary else 10)
+        return self.spec.is_linear and work < _LITTLE_WORK
 
     @property
     def plan(self) -> budget.Plan:
-        return budget.plan(self.size, self.form, self.budget, self.room)
+        return budget.plan(self.size, self.spec, self.budget, self.capacity)
 
     def start(self, seed: Array, wanted: Any, *, staged: bool = True) -> Started:
         """Settle the scales and terms, fit the shared models, and queue the pairs.
 
         If they are to be ``staged``, the stages are compiled meanwhile.
         """
-        packed = packing.pack(self.columns, wanted, self.size, self.form.imputes)
+        packed = packing.pack(self.columns, wanted, self.size, self.spec.imputes)
         seed, values, groups, wanted = self.place((seed, *packed))
         self._rehearse("adjust", lambda job: job._adjust(seed, job._read(values, groups)))
         state = self._read(values, groups)
@@ -83,7 +83,7 @@ class Job:
             self._rehearse("adjust", partial(Job._adjust, seed=seed, state=state))
             state = self._adjust(seed, state)
             count = np.count_nonzero(np.asarray(state.choice.terms.codes)[:, 0] >= 0)
-            self.room = next(room for room in self.rooms if room >= count)
+            self.capacity = next(capacity for capacity in self.capacities if capacity >= count)
         if staged:
             self._rehearse("test", lambda job: job.run(job._start(seed, state, wanted)))
         return self._start(seed, state, wanted)
@@ -91,7 +91,7 @@ class Job:
     def run(self, started: Started) -> Tests:
         """Go straight through all the stages."""
         pairs = started.pairs
-        for stage in stages(self.form):
+        for stage in stages(self.spec):
             pairs = self.advance(started, stage, pairs)
         return self.finish(pairs)
 
@@ -104,14 +104,14 @@ class Job:
             # Without the exact models, one program serves any number of terms.
             context = context._replace(draws=context.draws._replace(exact=None))
         return self.programs.advance(
-            context, pairs, chunks, stage=stage, form=self.form, chunk=chunk, mesh=self.mesh
+            context, pairs, chunks, stage=stage, spec=self.spec, chunk=chunk, mesh=self.mesh
         )
 
     def finish(self, pairs: Pair) -> Tests:
         return self.programs.finish(pairs, self.log_stop_p)
 
     def edges(self, started: Started, tests: Tests) -> Edges:
-        return packing.unpack(started.facts, tests, self.columns, self.size)
+        return packing.unpack(started.diagnostics, tests, self.columns, self.size)
 
     def place(self, tree: Any) -> Any:
         """Put arrays on every device of the mesh."""
@@ -124,31 +124,35 @@ class Job:
         )
 
     def _read(self, values: Any, groups: Any) -> Adjustment:
-        sizes = {"outcomes": self.size.outcomes, "slots": self.rooms[-1], "block": self.plan.block}
-        return self.programs.read(values, groups, form=self.form, **sizes)
+        sizes = {
+            "outcomes": self.size.outcomes,
+            "slots": self.capacities[-1],
+            "block": self.plan.block,
+        }
+        return self.programs.read(values, groups, spec=self.spec, **sizes)
 
     def _adjust(self, seed: Array, state: Adjustment) -> Adjustment:
-        if not self.form.has_models:
+        if not self.spec.has_models:
             return state
-        run, room, block = self.programs, self.room, self.plan.block
-        if self.form.imputes:
-            state = state._replace(sheet=run.redraw(seed, state, room=room, block=block))
-        state = state._replace(models=run.fit(state, np.True_, room=room, block=block))
+        run, capacity, block = self.programs, self.capacity, self.plan.block
+        if self.spec.imputes:
+            state = state._replace(frame=run.redraw(seed, state, capacity=capacity, block=block))
+        state = state._replace(models=run.fit(state, np.True_, capacity=capacity, block=block))
         # Only the first terms are compared with new ones, and none among binary columns, so that
         # few programs serve all rooms.
-        room = min(room, _MOST_COMPARED) * self.form.rescales
-        choice, rounds, is_open = run.extend(state, form=self.form, room=room, block=block)
+        capacity = min(capacity, _MOST_COMPARED) * self.spec.rescales
+        choice, rounds, is_open = run.extend(state, spec=self.spec, capacity=capacity, block=block)
         return state._replace(choice=choice, rounds=rounds, is_open=is_open)
 
     def _start(self, seed: Array, state: Adjustment, wanted: Any) -> Started:
-        run, form, room, on_x = self.programs, self.form, self.room, state.models
-        if form.fits_exactly:
-            on_x = run.fit(state, np.False_, room=room, block=self.plan.block)
-        return run.start(seed, state, on_x, wanted, self.log_stop_p, form=form, room=room)
+        run, spec, capacity, on_x = self.programs, self.spec, self.capacity, state.models
+        if spec.fits_exactly:
+            on_x = run.fit(state, np.False_, capacity=capacity, block=self.plan.block)
+        return run.start(seed, state, on_x, wanted, self.log_stop_p, spec=spec, capacity=capacity)
 
     def _rehearse(self, name: str, calls: Callable[["Job"], Any]) -> None:
         """Compile the programs that these calls need side by side, the first time."""
-        key = name, self.form, self.size, self.room, self.budget
+        key = name, self.spec, self.size, self.capacity, self.budget
         if self.traced or self.mesh is not None or key in _rehearsed:
             return
         _rehearsed.add(key)
@@ -158,17 +162,17 @@ class Job:
             calls(understudy)
 
     def _padded_size(self, pads_columns: bool) -> Size:
-        size, form, cfg = self.columns.size, self.form, self.form.cfg
+        size, spec, cfg = self.columns.size, self.spec, self.spec.cfg
         # Trained predictors draw rows at random, and a user's own is promised the table as it is.
-        if self.traced or not form.is_linear:
+        if self.traced or not spec.is_linear:
             return size
         if self.mesh is None or not self.mesh.is_multi_process:
             # The other searches draw outcomes at random, and traces have a step for each.
             pads_columns &= (cfg.search, cfg.sets, cfg.trace) == ("descent", "all", False)
-            kind = form, self.budget, self.mesh, pads_columns
+            kind = spec, self.budget, self.mesh, pads_columns
             padded = padding.padded_size(size, kind, pads_columns=pads_columns)
         else:
             # Processes must agree, whatever each has compiled before.
             padded = padding.with_round_rows(size)
-        fits = budget.needed(padded, form, budget.least_room(form)) <= self.budget.bytes
+        fits = budget.needed(padded, spec, budget.least_capacity(spec)) <= self.budget.bytes
         return padded if fits else size

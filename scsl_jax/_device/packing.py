@@ -6,13 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from scsl_jax._core.data import Inputs
-from scsl_jax._core.pipeline import Facts, Tests
+from scsl_jax._core.columns.data import Inputs
+from scsl_jax._core.pipeline.stages import Diagnostics, Tests
 from scsl_jax._device.padding import Size
 from scsl_jax._support.tracing import is_traced
 
 Edges = dict[str, Any]
-"""The fields of ``Facts`` and ``Tests``, for the user's own pairs and in the user's units."""
+"""The fields of ``Diagnostics`` and ``Tests``, for the user's own pairs and in the user's units."""
 
 _BY_COLUMN = "column_status", "scales", "has_curves", "has_products"
 _BY_SET = "conditioning_sets", "mediators"
@@ -78,8 +78,8 @@ def pack(columns: Columns, wanted: Any, size: Size, imputes: bool) -> tuple[Any,
     return values, groups, wanted
 
 
-def unpack(facts: Facts, tests: Tests, columns: Columns, size: Size) -> Edges:
-    edges = facts._asdict() | tests._asdict()
+def unpack(diagnostics: Diagnostics, tests: Tests, columns: Columns, size: Size) -> Edges:
+    edges = diagnostics._asdict() | tests._asdict()
     traced, p, m = is_traced(edges), columns.tested, columns.size.outcomes
     x_unit, y_unit = columns.spans[:p, None], columns.spans[-m:]
     units = dict.fromkeys(("effects", "total_effects", "total_errors"), y_unit / x_unit)

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import jax
 
-from scsl_jax._core import adjustment, pipeline
+from scsl_jax._core.pipeline import adjustment
+from scsl_jax._core.pipeline import stages as pipeline
 from scsl_jax._support.tracing import is_traced
 
 # These programs are hundreds of small kernels. XLA's older CPU code generator, at a lower level of

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from scsl_jax._core.pair import Stage
+from scsl_jax._core.pipeline.pair import Stage
 
 _NAMES = {
     Stage.SCREEN: "screening",

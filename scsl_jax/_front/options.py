@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from scsl_jax._core.config import CHOICES
-from scsl_jax._core.fdr import METHODS
+from scsl_jax._core.inference.fdr import METHODS
 from scsl_jax._core.predictors import BUILT_IN
 from scsl_jax._support.version import VERSION
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from scsl_jax._core.columns.data import Inputs, rows_needed
 from scsl_jax._core.config import Config
-from scsl_jax._core.data import Inputs, rows_needed
 from scsl_jax._input.columns import Column, Encoded, encode
 from scsl_jax._input.doubts.survey import warn_of_doubts
 from scsl_jax._input.ids import USE_AS_ID

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from scsl_jax._core.data import Inputs
+from scsl_jax._core.columns.data import Inputs
 from scsl_jax._input.columns import Column
 from scsl_jax._support.messages import listed, quoted, warn
 

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from scsl_jax._core import fdr as fdr_control
+from scsl_jax._core.inference import fdr as fdr_control
 from scsl_jax._core.status import is_tested
 from scsl_jax._results.analysis import Analysis
 from scsl_jax._support.tracing import is_traced

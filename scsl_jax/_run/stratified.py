@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh
 
+from scsl_jax._core.columns.data import Inputs, rows_needed
 from scsl_jax._core.config import Config
-from scsl_jax._core.data import Inputs, rows_needed
 from scsl_jax._core.status import Status
 from scsl_jax._device.engine import analyse
 from scsl_jax._input.columns import tidy_labels

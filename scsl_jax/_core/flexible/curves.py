@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from scsl_jax._core import terms as dictionary
-from scsl_jax._core.batching import map_where
+from scsl_jax._core.columns import terms as dictionary
+from scsl_jax._core.columns.frame import Frame
+from scsl_jax._core.columns.terms import BINS, COARSE, FINE, STEP, Terms
 from scsl_jax._core.flexible.evidence import Residuals, threshold, weigh
-from scsl_jax._core.sheet import Sheet
-from scsl_jax._core.sweep import dot
-from scsl_jax._core.terms import BINS, COARSE, FINE, STEP, Terms
+from scsl_jax._core.numerics.batching import map_where
+from scsl_jax._core.numerics.sweep import dot
 
 SHAPES = np.concatenate([[STEP], COARSE, FINE])
 
@@ -35,20 +35,20 @@ class Proposal(NamedTuple):
 
 
 def propose(
-    sheet: Sheet, columns: Array, terms: Terms, residuals: Residuals, block: int
+    frame: Frame, columns: Array, terms: Terms, residuals: Residuals, block: int
 ) -> Proposal:
     """Each column's best next curves: a step, the coarse curves, or the fine ones as well."""
-    varies = sheet.span > 0
-    may_curve = varies & ~sheet.binary
+    varies = frame.span > 0
+    may_curve = varies & ~frame.binary
     tests = may_curve.sum() * varies.sum()
     # Left free, XLA transposes these again for every column.
     by_row = jax.lax.optimization_barrier((residuals.values.T, residuals.variances.T))
-    one = partial(_propose, sheet, columns, terms, residuals, by_row, tests)
+    one = partial(_propose, frame, columns, terms, residuals, by_row, tests)
     return map_where(one, may_curve, block)
 
 
 def _propose(
-    sheet: Sheet,
+    frame: Frame,
     columns: Array,
     terms: Terms,
     residuals: Residuals,
@@ -56,18 +56,18 @@ def _propose(
     tests: Array,
     column: Array,
 ) -> Proposal:
-    assert sheet.scales is not None
-    scores = sheet.scales.scores[column]
+    assert frame.scales is not None
+    scores = frame.scales.scores[column]
     own = jnp.stack(
-        [0 * scores + 1, columns[column], scores, dictionary.other_scale(sheet, column)]
+        [0 * scores + 1, columns[column], scores, dictionary.other_scale(frame, column)]
     )
 
     def by_bin(rows: Array) -> Array:
         return jax.ops.segment_sum(rows, dictionary.bin_of(scores), BINS)
 
-    counts, *totals = by_bin((own * sheet.weights).T).T
+    counts, *totals = by_bin((own * frame.weights).T).T
     line, score, other = (total / jnp.maximum(counts, 1) for total in totals)
-    is_other = sheet.groups != sheet.groups[column]
+    is_other = frame.groups != frame.groups[column]
     sums, variances = map(by_bin, by_row)
     sums *= is_other
 
@@ -90,7 +90,7 @@ def _propose(
 
     coarse = group(is_new & is_coarse, threshold(tests))
     is_curved = has_coarse | coarse.any()
-    lenient = jnp.maximum(_LENIENT, threshold(jnp.sum(sheet.span > 0) / 4))
+    lenient = jnp.maximum(_LENIENT, threshold(jnp.sum(frame.span > 0) / 4))
     fine = group(is_new & is_fine, jnp.where(is_curved, lenient, threshold(tests)))
     step_squares, cut = _best_step(basis * is_in[:, None], counts, sums, variances)
     step = weigh(step_squares * (cuts[-1] < 0), 1, threshold(_PLACES * tests), residuals)

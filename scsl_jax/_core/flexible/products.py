@@ -7,13 +7,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from scsl_jax._core.batching import when
+from scsl_jax._core.columns.frame import Frame
+from scsl_jax._core.columns.terms import (
+    COARSE,
+    INDICATOR,
+    LINE,
+    STEP,
+    Terms,
+    code,
+    multiply,
+    of_factors,
+)
 from scsl_jax._core.flexible import ridges
 from scsl_jax._core.flexible.evidence import Residuals
-from scsl_jax._core.refit.design import Design
-from scsl_jax._core.sheet import Sheet
-from scsl_jax._core.sweep import dot, regress
-from scsl_jax._core.terms import CLIFF, COARSE, LINE, STEP, Terms, code, multiply, of_factors
+from scsl_jax._core.numerics.batching import when
+from scsl_jax._core.numerics.sweep import dot, regress
+from scsl_jax._core.regression.design import Design
 
 _PAIRS, _TRIPLES, _GROWN = 300, 32, 96  # tested in a round: every pair of up to 25 columns
 _HINTED = 10  # columns, which have 120 triples
@@ -25,21 +34,21 @@ _FAINT, _STRONG = 3.0, 5.0  # t-values
 
 
 def candidates(
-    sheet: Sheet, columns: Array, terms: Terms, residuals: Residuals, strength: Array, block: int
+    frame: Frame, columns: Array, terms: Terms, residuals: Residuals, strength: Array, block: int
 ) -> tuple[Terms, Array]:
     """Products of columns that act on the same model, and which of them are real.
 
     ``strength`` has the size of each column's t-value in each model, a row for a model.
     """
-    count, varies = len(columns), sheet.span > 0
-    is_apart = (sheet.groups[:, None] != sheet.groups) & varies & varies[:, None]
+    count, varies = len(columns), frame.span > 0
+    is_apart = (frame.groups[:, None] != frame.groups) & varies & varies[:, None]
     continuous = []  # offers that only such columns give
-    if sheet.scales is not None:
+    if frame.scales is not None:
         # Columns that act only through their product still show in the residuals' spread.
         sizes = residuals.values**2
-        sizes = sheet.weights * (sizes - sizes.sum(axis=1, keepdims=True) / residuals.rows)
+        sizes = frame.weights * (sizes - sizes.sum(axis=1, keepdims=True) / residuals.rows)
         noise = 2 * jnp.sum(sizes**2, axis=1, keepdims=True) + 1e-12
-        hints = jnp.abs(dot(sizes, columns.T**2)) * jax.lax.rsqrt(noise) * ~sheet.binary
+        hints = jnp.abs(dot(sizes, columns.T**2)) * jax.lax.rsqrt(noise) * ~frame.binary
         strength = jnp.maximum(strength, hints)
         continuous.append(_hinted_triples(jnp.max(hints * is_apart, axis=0), ~residuals.is_outcome))
     strength *= is_apart
@@ -47,19 +56,19 @@ def candidates(
     acts = (strength**2 / (strength**2 + _STRONG**2)) ** 2
     priority = jnp.where(jnp.triu(is_apart), dot(acts.T, acts), -1).ravel()
     top, place = jax.lax.top_k(priority, min(_PAIRS, count * (count - 1) // 2))
-    if sheet.scales is not None:
-        continuous.append(ridges.candidates(sheet, columns, terms, residuals, acts, block))
+    if frame.scales is not None:
+        continuous.append(ridges.candidates(frame, columns, terms, residuals, acts, block))
     offers = (
         (of_factors(code(place % count), code(place // count)), top >= 0),
         _triples(strength),
         *continuous,
-        _grown(sheet, terms.first(_PARENTS)),
+        _grown(frame, terms.first(_PARENTS)),
     )
     offered, is_real = jax.tree.map(lambda *parts: jnp.concatenate(parts), *offers)
 
     # Two levels of one variable never coincide, and a binary column is its own square.
     a, b = offered.columns, jnp.roll(offered.columns, 1, axis=1)
-    is_sound = (a < 0) | (b < 0) | is_apart[a, b] | ((a == b) & ~sheet.binary[a])
+    is_sound = (a < 0) | (b < 0) | is_apart[a, b] | ((a == b) & ~frame.binary[a])
     known = jnp.vstack([terms.codes, jnp.where(is_real[:, None], offered.codes, -1)])
     is_earlier = np.tri(len(is_real), len(known), len(terms.codes) - 1, bool)
     is_repeat = jnp.any(jnp.all(offered.codes[:, None] == known, axis=-1) & is_earlier, axis=1)
@@ -84,9 +93,9 @@ def _hinted_triples(hints: Array, is_early: Array) -> tuple[Terms, Array]:
     return of_factors(*code(leading[triples])), top[triples[2]] > 0
 
 
-def _grown(sheet: Sheet, terms: Terms) -> tuple[Terms, Array]:
+def _grown(frame: Frame, terms: Terms) -> tuple[Terms, Array]:
     """A pair or a curve, times a column or a step that its own columns interact with."""
-    count, (a, b, _) = len(sheet.unit), terms.columns.T
+    count, (a, b, _) = len(frame.unit), terms.columns.T
     # Earlier terms had the stronger evidence.
     weight = (terms.order == 2) / (4.0 + jnp.arange(len(a)))
     links = jnp.zeros((count, count)).at[a, b].max(weight)
@@ -106,20 +115,20 @@ def _grown(sheet: Sheet, terms: Terms) -> tuple[Terms, Array]:
 
 
 def chi_squared(
-    sheet: Sheet, columns: Array, residuals: Residuals, design: Design | None, term: Terms
+    frame: Frame, columns: Array, residuals: Residuals, design: Design | None, term: Terms
 ) -> Array:
     """(columns,) One product's t² in each model that it is not made of."""
-    values = multiply(sheet, columns, term)
+    values = multiply(frame, columns, term)
     values -= values.sum() / residuals.rows
     if design is not None:
         is_refinement = (term.order == 3) | jnp.any(term.shapes != LINE)
         has_terms = design.factors[1 + len(columns), 0] >= 0
         values = when(is_refinement & has_terms, lambda: _novel(design, term, values), values)
-    is_part = (sheet.groups[:, None] == sheet.groups[term.columns]) & (term.columns >= 0)
+    is_part = (frame.groups[:, None] == frame.groups[term.columns]) & (term.columns >= 0)
     noise = jnp.maximum(dot(residuals.variances, values**2), 1e-12)
     squares = jnp.where(is_part.any(axis=1), 0, dot(residuals.values, values) ** 2 / noise)
-    luck = ridges.LUCK * (term.shapes[0] == CLIFF)
-    return squares * (1 - luck / jnp.maximum(squares.sum(), ridges.LUCK))
+    luck = ridges.SELECTION_PENALTY * (term.shapes[0] == INDICATOR)
+    return squares * (1 - luck / jnp.maximum(squares.sum(), ridges.SELECTION_PENALTY))
 
 
 def _novel(design: Design, term: Terms, values: Array) -> Array:

@@ -11,13 +11,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from scsl_jax._core.batching import map_where
+from scsl_jax._core.columns.frame import Frame
+from scsl_jax._core.columns.terms import (
+    BINS,
+    HINGE,
+    INDICATOR,
+    Terms,
+    along,
+    bin_of,
+    code,
+    of_factors,
+    uses,
+)
 from scsl_jax._core.flexible.evidence import Residuals
-from scsl_jax._core.sheet import Sheet
-from scsl_jax._core.sweep import dot
-from scsl_jax._core.terms import BINS, CLIFF, FOLD, Terms, along, bin_of, code, of_factors, uses
+from scsl_jax._core.numerics.batching import map_where
+from scsl_jax._core.numerics.sweep import dot
 
-LUCK = 16.0
+SELECTION_PENALTY = 16.0
 """What a cliff's t², summed over the models, gains by being the best of some thousands."""
 
 _PAIRS = 16
@@ -37,7 +47,7 @@ class _Cliff(NamedTuple):
 
 
 def candidates(
-    sheet: Sheet, columns: Array, terms: Terms, residuals: Residuals, acts: Array, block: int
+    frame: Frame, columns: Array, terms: Terms, residuals: Residuals, acts: Array, block: int
 ) -> tuple[Terms, Array]:
     """Ridges of continuous columns that act on the same models, and which of them are real.
 
@@ -45,7 +55,7 @@ def candidates(
     """
     count = len(columns)
     is_bent = jnp.logical_or(*uses(terms, count))
-    acts *= ~sheet.binary * jnp.where(is_bent, 1, 0.5 * (residuals.rows < _MANY_ROWS))
+    acts *= ~frame.binary * jnp.where(is_bent, 1, 0.5 * (residuals.rows < _MANY_ROWS))
     priority = jnp.tril(dot(acts.T, acts), -1).ravel()
     top, place = jax.lax.top_k(priority, min(_PAIRS, count**2))
     a, b = jnp.divmod(place, count)
@@ -57,8 +67,8 @@ def candidates(
         return _best_cliff(columns[a[i]], columns[b[i]], scaled)
 
     _, angle, cut = map_where(search, top > 0, block)
-    cliffs = of_factors(code(a, CLIFF, angle), code(b, CLIFF, cut))
-    folds = (of_factors(code(a, FOLD, diagonal), code(b, FOLD)) for diagonal in _DIAGONALS)
+    cliffs = of_factors(code(a, INDICATOR, angle), code(b, INDICATOR, cut))
+    folds = (of_factors(code(a, HINGE, diagonal), code(b, HINGE)) for diagonal in _DIAGONALS)
     # Along an axis it is one column's step, which must not go when the other column is left out.
     is_slanted = (angle + _LEAST_SLANT) % (BINS // 2) >= 2 * _LEAST_SLANT
     offered = Terms(jnp.vstack([ridge.codes for ridge in (cliffs, *folds)]))

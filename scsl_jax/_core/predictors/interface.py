@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from jax import Array
 
-from scsl_jax._core.data import Data
+from scsl_jax._core.columns.data import Data
 
 _UNKNOWN_WIDTH = 64  # the floats per row that a user's predictor is taken to need
 

@@ -8,9 +8,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.data import Data
+from scsl_jax._core.columns.data import Data
+from scsl_jax._core.numerics.sweep import (
+    NEGLIGIBLE,
+    Regression,
+    dot,
+    is_swept,
+    regress,
+    sweep,
+    sweep_in,
+)
 from scsl_jax._core.predictors.interface import Memory
-from scsl_jax._core.sweep import NEGLIGIBLE, Regression, dot, is_swept, regress, sweep, sweep_in
 
 REDUNDANT = 2e-5
 """A column is taken to be a sum of others when they leave less than this share of its variance."""

@@ -9,11 +9,18 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from scsl_jax._core.data import Data, counted_rows, mean_response, pair_weights, targets, visible
-from scsl_jax._core.gcm import gcm
+from scsl_jax._core.columns.data import (
+    Data,
+    counted_rows,
+    mean_response,
+    pair_weights,
+    targets,
+    visible,
+)
+from scsl_jax._core.numerics.gcm import gcm
+from scsl_jax._core.numerics.sweep import dot
 from scsl_jax._core.predictors import masking
 from scsl_jax._core.predictors.interface import Memory
-from scsl_jax._core.sweep import dot
 
 _STEPS = 2000
 _BATCH = 512

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from scsl_jax._core.data import Data, visible
+from scsl_jax._core.columns.data import Data, visible
 
 
 def draw_visible(key: Array, data: Data, target: Array, keep_prob: Array | float) -> Array:

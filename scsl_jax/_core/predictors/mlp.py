@@ -12,9 +12,16 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from scsl_jax._core.batching import map_in_blocks
-from scsl_jax._core.data import Data, counted_rows, mean_response, pair_weights, targets, visible
-from scsl_jax._core.gcm import gcm
+from scsl_jax._core.columns.data import (
+    Data,
+    counted_rows,
+    mean_response,
+    pair_weights,
+    targets,
+    visible,
+)
+from scsl_jax._core.numerics.batching import map_in_blocks
+from scsl_jax._core.numerics.gcm import gcm
 from scsl_jax._core.predictors import masking
 from scsl_jax._core.predictors.interface import Memory
 

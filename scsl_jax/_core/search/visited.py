@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.batching import map_in_blocks
+from scsl_jax._core.numerics.batching import map_in_blocks
 
 Statistic = Callable[[Array], Array]
 """A function from a mask of floats, (m,), to a signed statistic."""

@@ -3,7 +3,7 @@
 import zipfile
 from typing import IO, Any
 
-from scsl_jax._core.data import SPARE_ROWS
+from scsl_jax._core.columns.data import SPARE_ROWS
 from scsl_jax._input.files.numbers import find_mark
 from scsl_jax._input.files.records import CUT, Grid, as_record
 from scsl_jax._input.files.source import Format, check_shape, check_size, damage_refused

@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element
 
 import pandas as pd
 
-from scsl_jax._core import fdr as fdr_control
 from scsl_jax._core.config import Config
+from scsl_jax._core.inference import fdr as fdr_control
 from scsl_jax._results import display
 from scsl_jax._results.analysis import LACKS_TERMS, Analysis
 from scsl_jax._results.render import count_tested

@@ -1,0 +1,1 @@
+"""The prepared columns, their scales, and the terms that can be made of them."""

@@ -1,0 +1,135 @@
+"""The columns of an analysis, before any is given a role as response or regressor."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from scsl_jax._core.columns.data import Data, rows_needed
+from scsl_jax._core.numerics.hashing import scatter
+
+
+class Scales(NamedTuple):
+    """Each column's normal scores, and the piecewise linear map that leads to them."""
+
+    scores: Array  # (columns, n)
+    knots: Array  # (columns, knots) values in ``Frame.unit``
+    knot_scores: Array
+    is_chosen: Array  # (columns,) whether the scores stand in for the column
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Frame:
+    """One row for each column of X, the covariates and Y, with every gap filled in."""
+
+    unit: Array  # (columns, n) mapped to [0, 1]; 0 in unused rows
+    weights: Array  # (n,) 1 for a row that is used
+    span: Array  # (columns,) the range as given; 0 for a column that is constant or set aside
+    binary: Array
+    is_scarce: Array  # (columns,) set aside, as too rarely observed to impute
+    groups: Array  # (columns,) the first level of the same categorical variable
+    present: Array | None  # (columns, n) the cells that were observed, if there may be gaps
+    scales: Scales | None  # if the columns may be rescaled
+    outcomes: int = field(metadata={"static": True})
+    has_levels: bool = field(metadata={"static": True})
+
+
+def read(
+    values: Array,
+    groups: Array,
+    outcomes: int,
+    *,
+    keep_gaps: bool = False,
+    has_levels: bool = False,
+) -> Frame:
+    """From (columns, n) numbers. A gap drops its row, or else starts as its column's mean."""
+    present = jnp.isfinite(values)
+    used = present[-outcomes:].any(axis=0) if keep_gaps else present.all(axis=0)
+    present &= used
+    low = values.min(axis=1, where=present, initial=jnp.inf, keepdims=True)
+    high = values.max(axis=1, where=present, initial=-jnp.inf, keepdims=True)
+    varies = (high > low)[:, 0]
+    is_scarce = jnp.zeros_like(varies)
+    if keep_gaps:
+        is_scarce = present.sum(axis=1) < _fewest_observed(used.sum(), varies.sum())
+        varies &= ~is_scarce
+    binary = varies & jnp.all((values == low) | (values == high), axis=1, where=present)
+    # Mapping to [0, 1] keeps squares in range, and makes every coding of a binary alike.
+    unit = jnp.where(present & varies[:, None], (values - low) / (high - low), 0)
+    if keep_gaps:
+        mean = unit.sum(axis=1) / jnp.maximum(present.sum(axis=1), 1)
+        unit = jnp.where(used & ~present, mean[:, None], unit)
+    return Frame(
+        unit=unit,
+        weights=used.astype(float),
+        span=jnp.where(varies, (high - low)[:, 0], 0),
+        binary=binary,
+        is_scarce=is_scarce,
+        groups=groups,
+        present=present if keep_gaps else None,
+        scales=None,
+        outcomes=outcomes,
+        has_levels=has_levels,
+    )
+
+
+def _fewest_observed(rows: Array, columns: Array) -> Array:
+    """A model fitted on r rows adds noise of about 2√n / r to every statistic that it touches."""
+    enough = jnp.maximum(rows_needed(columns), jnp.minimum(4 * jnp.sqrt(rows), rows / 4))
+    return jnp.minimum(enough, rows)
+
+
+def standardise(values: Array, weights: Array) -> Array:
+    """Mean 0 and variance 1 along the last axis, with 0 in unused rows and for a constant."""
+    rows = jnp.maximum(weights.sum(), 1)
+    centred = weights * (values - jnp.sum(weights * values, axis=-1, keepdims=True) / rows)
+    variance = jnp.sum(centred**2, axis=-1, keepdims=True) / rows
+    return centred * jnp.where(variance > 1e-12, jax.lax.rsqrt(variance), 0)
+
+
+def on_own_scale(frame: Frame) -> Array:
+    """(columns, n) Every column on the scale that it is tested on, standardised."""
+    values = frame.unit
+    if frame.scales is not None:
+        values = jnp.where(frame.scales.is_chosen[:, None], frame.scales.scores, values)
+    return standardise(values, frame.weights)
+
+
+def as_data(frame: Frame, *, observed_only: bool = False) -> Data:
+    """What predictors and tests read. ``observed_only`` keeps gaps out of their own model."""
+    columns, weights = on_own_scale(frame), frame.weights
+    observed = None
+    if frame.has_levels:
+        # A level is compared with the reference, so rows that hold a third level do not count.
+        taken = jax.ops.segment_sum(frame.unit, frame.groups, len(columns))[frame.groups]
+        observed = taken - frame.unit < 0.5
+    if observed_only and frame.present is not None:
+        observed = frame.present if observed is None else frame.present & observed
+    return Data(
+        x=columns[: -frame.outcomes].T,
+        y=columns[-frame.outcomes :].T,
+        weights=weights,
+        binary=frame.binary,
+        scale=frame.span * jnp.sum(frame.unit * columns, axis=1) / jnp.maximum(weights.sum(), 1),
+        observed=observed,
+        fold=_split(len(weights)),
+    )
+
+
+def lattice(frame: Frame, units: Array) -> Array:
+    """(columns,) In the given units, the first step of a column that is mostly at one end; or 0."""
+    is_used = frame.weights > 0
+    is_high = frame.unit.sum(axis=1, keepdims=True) > frame.weights.sum() / 2
+    distance = jnp.where(is_high, 1 - frame.unit, frame.unit)
+    is_sparse = jnp.sum(is_used & (distance == 0), axis=1) >= frame.weights.sum() / 2
+    step = distance.min(axis=1, where=is_used & (distance > 0), initial=1)
+    return jnp.where(is_sparse & (units > 0), step * frame.span / units, 0)
+
+
+def _split(n: int) -> Array:
+    """Deal each two neighbouring rows to different folds: balanced, and blind to sorting."""
+    rows = jnp.arange(n)
+    return (rows + (scatter(rows // 2, 1) > 0.5)) % 2

@@ -1,0 +1,127 @@
+"""One round of choosing terms: each column's model names the few that it lacks most.
+
+All pairs then share all terms. Under one shared design, a chunk of fits stays two matrix products.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from scsl_jax._core.columns.data import counted_rows, mean_response, targets
+from scsl_jax._core.columns.frame import Frame, as_data, on_own_scale
+from scsl_jax._core.columns.terms import Terms, code, no_terms, of_factors
+from scsl_jax._core.flexible import curves, products
+from scsl_jax._core.flexible.evidence import Residuals, threshold, weigh
+from scsl_jax._core.numerics.batching import map_where, pick
+from scsl_jax._core.numerics.sweep import NEGLIGIBLE, dot
+from scsl_jax._core.regression import design as designs
+from scsl_jax._core.regression.glm import curvature
+from scsl_jax._core.regression.models import Models
+
+_NAMED = 3  # by a model in a round
+_RIVAL = 0.2  # weaker evidence than this share of the best may be its echo, and waits a round
+_ROWS_PER_TERM = 8
+
+
+class Misfit(NamedTuple):
+    """How far from straight each column's model is. The search sees only straight lines."""
+
+    size: Array  # (columns,) roughly, the share of a straight model's residual that terms explain
+    outcomes: Array  # (columns, m) whether it needs a term that involves each outcome
+    rows: Array
+
+    def bias(self, j: Array, k: Array) -> Array:
+        """In a pair's linear z. X_j's model may have a misfit too faint to be seen."""
+        return jnp.sqrt((self.size[j] * self.rows + 4) * self.size[k - self.outcomes.shape[1]])
+
+    def may_hide(self, j: Array, k: Array) -> Array:
+        """Whether a real edge could look null to the search, by bias or by added noise."""
+        return self.bias(j, k) > 1
+
+
+class Choice(NamedTuple):
+    terms: Terms
+    misfit: Misfit
+    is_full: Array  # a term was left out for want of room
+
+
+def nothing_chosen(frame: Frame, slots: int) -> Choice:
+    outcomes = jnp.zeros((len(frame.unit), frame.outcomes), bool)
+    misfit = Misfit(jnp.zeros(len(outcomes)), outcomes, frame.weights.sum())
+    return Choice(no_terms(slots), misfit, jnp.array(False))
+
+
+def extend(frame: Frame, choice: Choice, models: Models, capacity: int, block: int) -> Choice:
+    """Add the terms that the models, fitted on those chosen so far, still lack."""
+    columns, residuals = on_own_scale(frame), _residuals(frame, models)
+    count, varying = len(columns), jnp.sum(frame.span > 0)
+    offered, is_offered = products.candidates(
+        frame, columns, choice.terms, residuals, models.strength, max(block // 4, 1)
+    )
+    design = None if frame.scales is None else designs.build(frame, choice.terms.first(capacity))
+    squares = map_where(
+        lambda i: products.chi_squared(frame, columns, residuals, design, pick(offered, i)),
+        is_offered,
+        2 * block,
+    )
+    z = threshold(is_offered.sum() * varying)
+    evidence = jax.vmap(lambda row: weigh(row, 1, z, residuals))(squares)
+    owner = jnp.arange(len(evidence))  # each offered term's row of the evidence
+
+    if frame.scales is not None:
+        proposals = curves.propose(frame, columns, choice.terms, residuals, max(block // 16, 1))
+        column, shape = jnp.divmod(jnp.arange(count * len(curves.SHAPES)), len(curves.SHAPES))
+        curved = of_factors(code(column, jnp.asarray(curves.SHAPES)[shape], proposals.cut[column]))
+        offered = Terms(jnp.vstack([offered.codes, curved.codes]))
+        is_offered = jnp.append(is_offered, proposals.shapes)
+        owner = jnp.append(owner, len(evidence) + column)
+        evidence = jnp.vstack([evidence, proposals.evidence])
+
+    top, _ = jax.lax.top_k(evidence.T, min(_NAMED, len(evidence)))
+    is_named = (evidence > 0) & (evidence >= jnp.maximum(top[:, -1], _RIVAL * top[:, 0]))
+    priority = jnp.max(evidence * is_named, axis=1)[owner] * is_offered
+    involves = jnp.any(offered.columns[..., None] == jnp.arange(count)[-frame.outcomes :], axis=1)
+    nonlinear_in = dot((evidence[owner] > 0).T * (priority > 0) * 1.0, involves * 1.0) > 0
+    size, outcomes, rows = choice.misfit
+    misfit = Misfit(
+        size + jnp.sum(evidence * is_named, axis=0) / rows, outcomes | nonlinear_in, rows
+    )
+    terms, is_full = _append(choice.terms, offered, priority, residuals.rows / _ROWS_PER_TERM)
+    return Choice(terms, misfit, is_full)
+
+
+def _residuals(frame: Frame, models: Models) -> Residuals:
+    data = as_data(frame, observed_only=True)
+    counted, logistic = counted_rows(data), models.logistic[:, None]
+    values = counted * (targets(data) - mean_response(models.predictors, logistic))
+    rows = jnp.maximum(counted.sum(axis=1, keepdims=True), 1)
+    noise = jnp.sum(values**2, axis=1, keepdims=True) / rows
+    # What others determine has only rounding errors left, which no term would mend.
+    values *= noise > 10 * NEGLIGIBLE
+    expected = counted * jnp.where(logistic, curvature(models.predictors, logistic), noise)
+    gaps = jnp.zeros(()) if frame.present is None else (frame.weights > frame.present).sum(axis=1)
+    used = jnp.maximum(frame.weights.sum(), 1)
+    cross = dot(values, values.T)
+    sizes = jnp.maximum(jnp.diagonal(cross), 1e-12)
+    overlap = jnp.sum(cross**2 / jnp.outer(sizes, sizes)) / jnp.maximum(values.any(1).sum(), 1)
+    return Residuals(
+        values=values,
+        # The model's variance alone trusts it to be even, and the rows' own fails for rare events.
+        variances=(expected + values**2) / 2,
+        is_outcome=jnp.arange(len(values)) >= len(values) - frame.outcomes,
+        imputed=gaps / used,
+        rows=used,
+        overlap=jnp.maximum(overlap, 1),
+    )
+
+
+def _append(terms: Terms, offered: Terms, priority: Array, most: Array) -> tuple[Terms, Array]:
+    """Fill free slots by priority, and say whether any term was left out."""
+    slots = len(terms.codes)
+    top, order = jax.lax.top_k(priority, min(slots, len(priority)))
+    place = terms.count + jnp.arange(len(order))
+    place = jnp.where((top > 0) & (place < most), place, slots)
+    filled = Terms(terms.codes.at[place].set(offered.codes[order], mode="drop"))
+    return filled, filled.count < terms.count + jnp.sum(priority > 0)

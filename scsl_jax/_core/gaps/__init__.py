@@ -1,1 +1,0 @@
-"""Multiple imputation: drawing the gaps several times, and pooling the tests."""

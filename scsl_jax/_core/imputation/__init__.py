@@ -1,0 +1,1 @@
+"""Multiple imputation: drawing the gaps from models of their columns."""

@@ -1,0 +1,163 @@
+"""Chained equations: each variable's gaps drawn in turn from its model on all other columns."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from scsl_jax._core.columns.data import counted_rows
+from scsl_jax._core.columns.frame import Frame, as_data
+from scsl_jax._core.columns.terms import Terms, evaluate
+from scsl_jax._core.imputation.fill import Draw, fill
+from scsl_jax._core.numerics.batching import pick
+from scsl_jax._core.numerics.sweep import dot
+from scsl_jax._core.regression import design as designs
+from scsl_jax._core.regression import glm
+from scsl_jax._core.regression.hessian import factor, restrict
+
+_SWEEPS = 3
+_TOLERANCE = 0.02  # for each regressor: a draw is itself about 1 for each from the best fit
+# A N(0, 2²) prior on a binary column's log odds ratio. The tests' weaker one would let two observed
+# carriers decide the gaps of all the others.
+_RIDGE_FACTOR = 12
+
+
+class _State(NamedTuple):
+    frame: Frame
+    rows: Array  # of the design
+    coefficients: Array  # (columns, d) as last drawn
+    noise: Array  # (columns,) a continuous column's residual standard deviation
+
+
+def has_gaps(frame: Frame) -> Array:
+    """(columns,) Which have gaps to draw."""
+    assert frame.present is not None
+    return jnp.any(frame.weights > frame.present, axis=1) & (frame.span > 0)
+
+
+def impute(key: Array, frame: Frame, terms: Terms) -> Frame:
+    """One imputation, from a sheet whose gaps hold earlier values."""
+    count, m, present = len(frame.unit), frame.outcomes, frame.present
+    assert present is not None
+    design = designs.build(frame, terms)
+    gram = factor(design.gram, 1 + count - m)
+    prior = design.ridge.at[1 : 1 + count].multiply(jnp.where(frame.binary, _RIDGE_FACTOR, 1))
+    counted = counted_rows(as_data(frame, observed_only=True))
+    is_first = jnp.zeros(count, bool).at[frame.groups].max(has_gaps(frame))
+    variables, order = is_first.sum(), jax.lax.top_k(is_first * 1.0, count)[1]
+
+    def update(turn: Array, state: _State) -> _State:
+        sweep, first = turn // variables, order[turn % variables]
+        is_member = frame.groups == first
+        shown, end = design.shown(is_member), first + is_member.sum(dtype=first.dtype)
+        tolerance = _TOLERANCE * shown.sum()
+
+        def uniform(column: Array, use: int) -> Array:
+            # Counted within X or within Y, so that padding changes no draw.
+            name = jnp.where(column < count - m, 2 * column, 2 * (column - count + m) + 1)
+            own = jax.random.fold_in(key, (2 * name + use) * _SWEEPS + sweep)
+            return jax.random.uniform(own, frame.weights.shape, minval=1e-7)
+
+        def preconditioner(column: Array, variance: Array) -> Callable[[Array], Array]:
+            # In a rare column's model, the prior outweighs the data for every rare regressor.
+            scale = shown * jax.lax.rsqrt(variance + prior / frame.weights.sum())
+            solve = restrict(gram, shown, 1 + column)
+            return lambda score: scale * solve(scale * score)
+
+        def model(column: Array, carry: tuple[_State, Draw]) -> tuple[_State, Draw]:
+            state, draw = carry
+            binary, rows, offset = frame.binary[column], counted[column], jnp.zeros(())
+            if frame.has_levels:
+                # A level starts against the reference alone, which may be too unlike it to say
+                # much. From then on it is fitted against all, as in a multinomial model.
+                rows = jnp.where(sweep > 0, present[column], rows)
+                offset = jnp.where(sweep > 0, -_rivals(state, first, end, column, 0), 0)
+            values = jnp.where(binary, state.frame.unit[column], state.rows[1 + column])
+            # The coefficients are drawn too: by Bayesian-bootstrap weights, or for least squares by
+            # noise on the response, which also moves a slope that rests on one observed carrier.
+            noise = state.noise[column]
+            response = glm.Response(values + ~binary * noise * ndtri(luck), binary)
+            intercept, start = glm.intercept(response, rows), state.coefficients[column]
+            coefficients, predictor, _ = glm.fit(
+                state.rows,
+                response,
+                rows * jnp.where(binary, -jnp.log(luck), 1),
+                prior * jnp.where(binary, 1, noise**2),
+                preconditioner(column, glm.curvature(intercept, binary)),
+                start.at[0].add(jnp.where(start.any(), 0, intercept)),
+                tolerance * jnp.where(binary, 1, jnp.maximum(noise**2, 1e-3)),
+                offset,
+            )
+
+            spare = jnp.maximum(rows.sum() - shown.sum(), rows.sum() / 10)
+            unexplained = jnp.sqrt(jnp.sum(rows * (values - predictor) ** 2) / spare)
+            state = state._replace(
+                coefficients=state.coefficients.at[column].set(coefficients),
+                noise=state.noise.at[column].set(jnp.where(noise > 0, noise, unexplained)),
+            )
+            return state, draw.offer(column, predictor - offset, binary, uniform(column, 1))
+
+        def store(column: Array, state: _State) -> _State:
+            filled, row = fill(state.frame, column, state.rows[1 + column], draw)
+            return state._replace(frame=filled, rows=state.rows.at[1 + column].set(row))
+
+        def recentre(state: _State) -> _State:
+            # Level by level, the odds of the reference would be slow to settle.
+            members = is_member[:, None] & frame.binary[:, None]
+            response = glm.Response(
+                1 - jnp.sum(members * state.frame.unit, axis=0), jnp.array(True)
+            )
+            variance = glm.curvature(glm.intercept(response, present[first]), response.binary)
+            change = glm.fit(
+                state.rows,
+                response,
+                present[first] * -jnp.log(luck),
+                prior,
+                preconditioner(first, variance),
+                0 * prior,
+                tolerance,
+                -_rivals(state, first, end, -1, -jnp.inf),
+            ).coefficients
+            return state._replace(coefficients=state.coefficients - members * change)
+
+        luck = uniform(first, 0)
+        if frame.has_levels:
+            has_rivals = (sweep > 0) & (jnp.sum(is_member & frame.binary) > 1)
+            state = jax.lax.cond(has_rivals, recentre, lambda state: state, state)
+        state, draw = jax.lax.fori_loop(first, end, model, (state, Draw.blank(len(luck))))
+        state = jax.lax.fori_loop(first, end, store, state)
+        return _refresh_terms(state, terms, ~shown[1 + count :] & (terms.order > 0))
+
+    start = _State(frame, design.rows, jnp.zeros((count, len(design.rows))), jnp.zeros(count))
+    return jax.lax.fori_loop(0, _SWEEPS * variables, update, start).frame
+
+
+def _rivals(
+    state: _State, first: Array, end: Array, column: Array | int, reference: float
+) -> Array:
+    """(n,) log Σ exp(log odds) over a variable's other levels and its reference."""
+
+    def add(other: Array, total: Array) -> Array:
+        is_rival = (other != column) & state.frame.binary[other]
+        logits = dot(state.coefficients[other], state.rows)
+        return jnp.where(is_rival, jnp.logaddexp(total, logits), total)
+
+    return jax.lax.fori_loop(
+        first, jnp.where(end > first + 1, end, first), add, 0 * state.rows[0] + reference
+    )
+
+
+def _refresh_terms(state: _State, terms: Terms, is_stale: Array) -> _State:
+    if not len(is_stale):
+        return state
+    _, stale = jax.lax.top_k(is_stale * 1.0, len(is_stale))
+    first = len(state.rows) - len(is_stale)
+
+    def refresh(i: Array, rows: Array) -> Array:
+        term = evaluate(state.frame, rows[1:first], pick(terms, stale[i]))
+        return rows.at[first + stale[i]].set(term)
+
+    return state._replace(rows=jax.lax.fori_loop(0, is_stale.sum(), refresh, state.rows))

@@ -1,0 +1,1 @@
+"""From fits to findings: exact tests, tails, effects, pooling and the FDR."""

@@ -1,0 +1,1 @@
+"""Sweeps, tails, batching and keys. Nothing here knows of X and Y."""

@@ -1,0 +1,1 @@
+"""The state of a pair, and the stages that it goes through."""

@@ -1,0 +1,213 @@
+"""The tests of all pairs as three pure steps: ``start``, ``advance`` for each stage, ``finish``.
+
+    screen → search → refit → describe
+
+Under ``jit`` they compile into one program. A host loop can instead call ``advance`` a few chunks
+at a time, to show progress and save checkpoints, and gets the same answer.
+"""
+
+from functools import partial
+from itertools import compress
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.sharding import Mesh
+
+from scsl_jax._core.columns.terms import uses
+from scsl_jax._core.inference import diagnosis
+from scsl_jax._core.inference.explain import CONFOUNDERS
+from scsl_jax._core.inference.pooling import pool_estimates
+from scsl_jax._core.numerics.batching import drain
+from scsl_jax._core.numerics.gcm import log_p_value
+from scsl_jax._core.pipeline import confirm, propose
+from scsl_jax._core.pipeline import shared as context
+from scsl_jax._core.pipeline.adjustment import Adjustment
+from scsl_jax._core.pipeline.describe import describe
+from scsl_jax._core.pipeline.pair import Pair, Stage, has_stopped, is_settled
+from scsl_jax._core.pipeline.shared import Shared
+from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._core.predictors import linear
+from scsl_jax._core.regression.models import Models
+from scsl_jax._core.status import Status
+
+
+class Diagnostics(NamedTuple):
+    """The findings that need no search."""
+
+    rows: Array  # (p, m), like the next two
+    log_odds_ratios: Array
+    log_odds_errors: Array  # 0 where there is no odds ratio
+    column_status: Array  # (p + m,) like the next three
+    scales: Array
+    has_curves: Array
+    has_products: Array
+    lacks_terms: Array  # () there was no room for all that the models needed
+
+
+class Tests(NamedTuple):
+    """The findings of the stages: (p, m) arrays unless noted."""
+
+    statistics: Array
+    log_p_values: Array
+    effects: Array
+    marginal_log_p_values: Array
+    status: Array
+    conditioning_sets: Array  # (p, m, m)
+    traces: Array | None  # (p, m, steps)
+    total_log_p_values: Array
+    total_effects: Array
+    total_errors: Array  # 0 where there is no interval
+    mediators: Array  # (p, m, m)
+    confounders: Array  # (p, m, 3)
+
+
+class Started(NamedTuple):
+    """Here p counts the covariates too, as X columns whose pairs are not wanted."""
+
+    context: Shared
+    pairs: Pair  # p · m of them, row by row
+    diagnostics: Diagnostics
+
+
+def stages(spec: Spec) -> list[Stage]:
+    """The stages that these settings use, in order."""
+    return list(
+        compress(Stage, (spec.strategy.rounds, spec.strategy.searches, spec.cfg.refit, True))
+    )
+
+
+def start(
+    seed: Array,
+    state: Adjustment,
+    on_x: Models,
+    wanted: Array,
+    log_stop_p: Array,
+    *,
+    spec: Spec,
+    capacity: int,
+) -> Started:
+    """Fit the shared models, and queue each wanted pair that can be tested."""
+    shared, frame = context.fit(seed, state, on_x, log_stop_p, spec, capacity), state.frame
+    columns = diagnosis.column_status(frame, shared.first.linear)
+    status, rows = diagnosis.pair_status(frame, shared.first.linear, columns, wanted)
+    p, m = wanted.shape
+    j, k = jnp.divmod(jnp.arange(p * m), m)
+    totals = linear.at_empty_set(shared.first.linear).ravel()
+    pairs = jax.vmap(partial(_queue, shared, spec))(j, k, status.ravel(), totals)
+
+    log_odds, errors = jax.vmap(jax.vmap(pool_estimates, (1, 1, None)), (1, 1, None))(
+        *shared.draws.log_odds, shared.is_drawn
+    )
+    is_rescaled = frame.binary & False if frame.scales is None else frame.scales.is_chosen
+    has_curves, has_products = uses(state.choice.terms, p + m)
+    diagnostics = Diagnostics(
+        rows=rows,
+        log_odds_ratios=jnp.where(status == Status.OK, log_odds, 0),
+        log_odds_errors=jnp.where(status == Status.OK, errors, 0),
+        column_status=columns,
+        scales=is_rescaled.astype(jnp.int32),
+        has_curves=has_curves,
+        has_products=has_products,
+        lacks_terms=state.choice.is_full,
+    )
+    return Started(shared, pairs, diagnostics)
+
+
+def _queue(shared: Shared, spec: Spec, j: Array, k: Array, status: Array, total: Array) -> Pair:
+    m, zero = len(shared.y_place), jnp.zeros(())
+    # The linear statistic at the empty set is free, and settles most pairs.
+    is_null = spec.is_linear & is_settled(shared, j, k, total)
+    is_over = is_null & spec.strategy.counts_empty_set
+    has_marginal = (status == Status.COLLINEAR) | (status == Status.TOO_FEW_ROWS)
+    stage = jnp.where(is_over, Stage.DESCRIBE, stages(spec)[0])
+    stage = jnp.select([status == Status.OK, has_marginal], [stage, Stage.DESCRIBE], Stage.DONE)
+    statistic, empty = jnp.where(is_over, total, jnp.inf), jnp.zeros(m, bool)
+    return Pair(
+        j=j,
+        k=k,
+        stage=stage.astype(jnp.int32),
+        steps=jnp.zeros((), jnp.int32),
+        status=status.astype(jnp.int32),
+        mask=empty,
+        statistic=statistic,
+        effect=zero + jnp.nan,
+        marginal=zero,
+        trace=jnp.full(spec.strategy.sets_searched(m) if spec.cfg.trace else 0, jnp.abs(statistic)),
+        highest=zero,
+        unpenalised=zero,
+        pending=empty,
+        pending_penalty=zero,
+        tried=jnp.zeros(spec.strategy.shortlisted(m) if spec.cfg.refit else 0, bool),
+        total=jnp.where(is_null, total, jnp.inf),
+        total_effect=zero + jnp.nan,
+        total_error=zero,
+        mediators=empty,
+        confounders=jnp.full(CONFOUNDERS, -1, jnp.int32),
+    )
+
+
+def advance(
+    shared: Shared,
+    pairs: Pair,
+    max_chunks: Array | int,
+    *,
+    stage: Stage,
+    spec: Spec,
+    chunk: int,
+    mesh: Mesh | None,
+) -> Pair:
+    """Take the pairs that wait for a stage through it, in at most so many chunks."""
+    step = {
+        Stage.SCREEN: propose.screen,
+        Stage.SEARCH: propose.search,
+        Stage.REFIT: confirm.refit,
+        Stage.DESCRIBE: describe,
+    }[stage]
+
+    def urgency(pairs: Pair) -> Array:
+        # Pairs at the same point in a stage, of one outcome and with like evidence take about as
+        # long, so they share chunks.
+        turn = pairs.steps * pairs.mask.shape[1] + pairs.k + 1 / (2 + jnp.abs(pairs.total))
+        return jnp.where(pairs.stage == stage, -jnp.nan_to_num(turn), -jnp.inf)
+
+    return drain(
+        partial(step, spec=spec),
+        urgency,
+        shared,
+        pairs,
+        chunk=chunk,
+        max_chunks=max_chunks,
+        mesh=mesh,
+    )
+
+
+def finish(pairs: Pair, log_stop_p: Array) -> Tests:
+    """Arrange the pairs as tables, with p = 1 for those that stopped early or have a status."""
+    m = pairs.mask.shape[1]
+    count = len(pairs.j) // m
+    pairs = jax.tree.map(lambda leaf: leaf.reshape(count, m, *leaf.shape[1:]), pairs)
+
+    def if_tested(table: Array, otherwise: int = 0) -> Array:
+        ok = jnp.expand_dims(pairs.status == Status.OK, range(2, table.ndim))
+        return jnp.where(ok, table, jnp.array(otherwise, table.dtype))
+
+    def log_p(statistic: Array) -> Array:
+        return if_tested(jnp.where(has_stopped(statistic, log_stop_p), 0, log_p_value(statistic)))
+
+    return Tests(
+        statistics=if_tested(pairs.statistic),
+        log_p_values=log_p(pairs.statistic),
+        effects=if_tested(pairs.effect),
+        marginal_log_p_values=jnp.where(pairs.marginal == 0, 0, log_p_value(pairs.marginal)),
+        status=pairs.status,
+        conditioning_sets=if_tested(pairs.mask),
+        traces=if_tested(jax.lax.cummin(pairs.trace, 2)) if pairs.trace.shape[2] else None,
+        # A direct cause is a cause, even where the empty set is too noisy to show it.
+        total_log_p_values=jnp.fmin(log_p(pairs.total), log_p(pairs.statistic)),
+        total_effects=if_tested(pairs.total_effect),
+        total_errors=if_tested(pairs.total_error),
+        mediators=if_tested(pairs.mediators),
+        confounders=if_tested(pairs.confounders, -1),
+    )

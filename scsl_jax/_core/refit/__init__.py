@@ -1,1 +1,0 @@
-"""Exact fits at the sets that a search proposes."""

@@ -1,0 +1,1 @@
+"""The design matrix, its solver, and every column's model."""
