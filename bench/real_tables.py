@@ -34,7 +34,7 @@ def from_command_line(x: Path, y: Path, imputations: int) -> tuple[pd.DataFrame,
         command = [sys.executable, "-m", "scsl_jax", "run", x, y, "--missing=impute", "--out", out]
         command.append(f"--imputations={imputations}")
         start = time.perf_counter()
-        subprocess.run(command, env=os.environ | {"JAX_COMPILATION_CACHE_DIR": folder}, check=True)
+        subprocess.run(command, env=os.environ | {"SCSL_CACHE_DIR": folder}, check=True)
         return pd.read_csv(out), time.perf_counter() - start
 
 

@@ -15,7 +15,8 @@ from jax import Array
 from jax.scipy.special import logsumexp, ndtri
 from jax.typing import ArrayLike
 
-from scsl_jax._device.programs import quickly_compiled
+from scsl_jax._core.numerics.sweep import dot
+from scsl_jax._device.quick import quickly_compiled
 
 __all__ = ["Cohort", "real_confounding", "synthetic_confounding"]
 
@@ -143,7 +144,7 @@ def _draw_in_order(
     noise = (jax.random.normal if continuous else jax.random.logistic)(key_noise, from_x.T.shape)
 
     def draw(k: Array, columns: Array) -> Array:
-        eta = from_x[:, k] + gamma[:, k] @ columns
+        eta = from_x[:, k] + dot(gamma[:, k], columns)
         if continuous:
             return columns.at[k].set(_standardise(eta + noise[k]))
         shift = -eta.mean() if intercept is None else intercept
@@ -166,7 +167,7 @@ def _draw_rows(key: Array, from_x: Array, pool: Array, continuous: bool) -> Arra
 
     def draw(row: tuple[Array, Array]) -> Array:
         (key_block, key_row), eta = row
-        log_weights = pool @ eta + base
+        log_weights = dot(pool, eta) + base
         block = jax.random.categorical(key_block, logsumexp(log_weights, axis=1))
         return block * side + jax.random.categorical(key_row, log_weights[block])
 
@@ -186,7 +187,7 @@ def _direct_effects(key: Array, X: Array, outcomes: int, parents: int) -> tuple[
     key_edges, key_beta = jax.random.split(key)
     first = jnp.broadcast_to(jnp.arange(features)[:, None] < parents, (features, outcomes))
     edges = jax.random.permutation(key_edges, first, axis=0, independent=True)
-    return edges, X @ _coefficients(key_beta, edges)
+    return edges, dot(X, _coefficients(key_beta, edges))
 
 
 def _coefficients(key: Array, present: Array) -> Array:

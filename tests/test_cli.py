@@ -21,7 +21,6 @@ X, Y = cohort()
 @pytest.fixture
 def scsl(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "_keep_compiled_programs", lambda: None)
     X.to_csv("X.csv", index=False)
     Y.to_csv("Y.csv", index=False)
 
@@ -139,15 +138,13 @@ def test_a_mistake_is_one_line(scsl, command, message):
     assert sorted(os.listdir()) == ["X.csv", "Y.csv"]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the cache folder is set as on Linux")
 def test_the_demo_finds_true_edges_and_keeps_its_compiled_programs(tmp_path):
-    environment = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE" not in k}
     done = subprocess.run(
         [sys.executable, "-m", "scsl_jax", "demo"],
-        env=environment | {"XDG_CACHE_HOME": str(tmp_path)},
+        env=os.environ | {"SCSL_CACHE_DIR": str(tmp_path / "programs")},
         capture_output=True,
         text=True,
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert sum(line.split()[-2:] == ["yes", "yes"] for line in done.stdout.splitlines()) >= 5
-    assert any((tmp_path / "scsl-jax").iterdir())
+    assert any((tmp_path / "programs").iterdir())

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,7 +15,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from scsl_jax._core.numerics.staging import Host, Work, driven_by
-from scsl_jax._device import background, xla_options
+from scsl_jax._device import background, cache, xla_options
 
 T = TypeVar("T")
 
@@ -40,6 +40,7 @@ class _Program:
     tree: Any  # of the results
     shapes: list[jax.ShapeDtypeStruct]
     future: Future[Any]
+    source: cache.Entry | None = None  # if it is being loaded
     executable: Any = None
     last_use: int = 0
 
@@ -77,7 +78,7 @@ _programs = _Programs()
 
 def default_device() -> jax.Device:
     """Where JAX would put a new array."""
-    chosen = jax.config.jax_default_device
+    chosen = jax.default_device.value
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)[0]
     return chosen
@@ -97,7 +98,7 @@ class Compiler:
         self._optimised, self._device, self._mesh = optimised, device, mesh
         self._place = device if mesh is None else mesh
         self._settings = _settings()
-        self._canonical = cache(
+        self._canonical = lru_cache(
             lambda dtype: jax.dtypes.canonicalize_dtype(dtype, allow_extended_dtype=True)
         )
 
@@ -135,23 +136,46 @@ class Compiler:
         )
 
     def _program(self, key: _Key) -> _Program:
-        return _programs.get(key) or _programs.add(key, self._compile(key))
+        return _programs.get(key) or _programs.add(key, self._load_or_compile(key))
 
     def _finished(self, key: _Key, program: _Program) -> _Program:
         try:
             program.executable = background.result(program.future)
         except Exception:
             _programs.drop(key, program)
-            raise
+            if program.source is None:
+                raise
+            program.source.discard()
+            return self._finished(key, _programs.add(key, self._compile(key, program.source)))
         return program
 
-    def _compile(self, key: _Key) -> _Program:
+    def _load_or_compile(self, key: _Key) -> _Program:
+        if self._mesh is not None:
+            return self._compile(key, None)
+        parts = key.function, key.static, key.tree, key.leaves, self._options(key), key.settings
+        entry = cache.entry(parts, self._device)
+        if entry is None or (stored := entry.read()) is None:
+            return self._compile(key, entry)
+        return _Program(stored.tree, stored.shapes, background.submit(stored.load), entry)
+
+    def _options(self, key: _Key) -> dict[str, Any]:
+        return xla_options.wanted(self._device.platform, optimise=key.optimise)
+
+    def _compile(self, key: _Key, entry: cache.Entry | None) -> _Program:
         lowered, tree = self._lower(key)
         shapes = [jax.ShapeDtypeStruct(out.shape, out.dtype) for out in lowered.out_info]
         with jax.default_device(self._device):
-            wanted = xla_options.wanted(self._device.platform, optimise=key.optimise)
-            options = xla_options.known(wanted)
-        return _Program(tree, shapes, background.submit(lambda: lowered.compile(options)))
+            options = xla_options.known(self._options(key))
+
+        def build() -> jax.stages.Compiled:
+            with cache.watching_jax_cache() as hits:
+                compiled = lowered.compile(options)
+            # An executable that was itself loaded loses parts when it is serialised again.
+            if entry is not None and not hits:
+                entry.write(compiled, tree, shapes)
+            return compiled
+
+        return _Program(tree, shapes, background.submit(build))
 
     def _lower(self, key: _Key) -> tuple[jax.stages.Lowered, Any]:
         trees = []
@@ -190,7 +214,7 @@ def _settings() -> str:
     return repr([(name, values[name]) for name in names])
 
 
-@cache
+@lru_cache(maxsize=1024)
 def _matters(setting: str) -> bool:
     return not any(word in setting for word in _IDLE_SETTINGS)
 

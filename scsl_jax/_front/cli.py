@@ -6,10 +6,6 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
-
-import jax
-import platformdirs
 
 from scsl_jax._front.options import build_parser
 from scsl_jax._results.selection import check_fdr
@@ -22,7 +18,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = build_parser().parse_args(argv)
         check_fdr(args.fdr)
-        _keep_compiled_programs()
         gc.set_threshold(200_000)  # importing and tracing make many objects, and little garbage
         from scsl_jax._front import commands  # loads pandas, which --help should not wait for
 
@@ -50,16 +45,3 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _report(kind: str, message: object) -> None:
     print(f"scsl: {kind}:", *str(message).splitlines(), file=sys.stderr)
-
-
-def _keep_compiled_programs() -> None:
-    """Turn JAX's persistent cache on, unless the user has set it up or it cannot be written."""
-    settings = jax.config.values
-    if settings["jax_compilation_cache_dir"] or not settings["jax_enable_compilation_cache"]:
-        return
-    with suppress(OSError):
-        folder = platformdirs.user_cache_path("scsl-jax")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # it holds code that will be run
-        if os.access(folder, os.W_OK):
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
