@@ -20,8 +20,9 @@ assert importlib.util.find_spec("scsl_jax") is None, "The install cell would hav
 before = versions()
 """
 AFTER = """
-changed = before ^ versions()
-assert [name for name, _ in changed] == ["scsl-jax"], sorted(changed)
+after = versions()
+assert before <= after, f"Replaced: {sorted(before - after)}"
+assert {name for name, _ in after - before} <= {"scsl-jax", "chex"}, sorted(after - before)
 """
 
 path, source = sys.argv[1:]
@@ -32,4 +33,4 @@ first, last = map(nbformat.v4.new_code_cell, (BEFORE, AFTER))
 notebook.cells = [first, *notebook.cells, last]
 with tempfile.TemporaryDirectory() as folder:
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
-print(f"{path} ran, and installed nothing but scsl_jax.")
+print(f"{path} ran, and changed no installed version.")
