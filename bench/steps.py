@@ -10,6 +10,7 @@ from functools import partial
 import jax
 import numpy as np
 import pandas as pd
+from scsl_jax._device.programs import Programs
 
 from bench.helpers import common, loops
 from bench.helpers.cases import AT_PAPER_SIZE, CONFIGS
@@ -17,7 +18,6 @@ from scsl_jax._core.columns.data import Inputs
 from scsl_jax._device.budget import Budget
 from scsl_jax._device.job import Job
 from scsl_jax._device.packing import gather
-from scsl_jax._device.programs import Programs
 
 
 def count(X, Y, cfg, gib: float) -> pd.DataFrame:

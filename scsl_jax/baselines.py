@@ -12,11 +12,8 @@ import numpy as np
 from jax import Array
 
 from scsl_jax._core.config import Config
-from scsl_jax._core.numerics.gcm import log_p_value
-from scsl_jax._core.pipeline import confirm
+from scsl_jax._core.inference.exact import Hypothesis
 from scsl_jax._core.pipeline.pair import Pair, Stage
-from scsl_jax._core.pipeline.shared import Shared
-from scsl_jax._core.pipeline.spec import Spec
 from scsl_jax._core.pipeline.stages import Started
 from scsl_jax._core.status import Status
 from scsl_jax._device.ambient import usual_rules
@@ -85,7 +82,7 @@ def run_pcp(
         started = job.start(
             seed_of(key), np.ones((len(layout.x), len(layout.y)), bool), staged=False
         )
-        pairs, survives = _search(started, job.spec, alpha, max_size)
+        pairs, survives = _search(job, started, alpha, max_size)
         edges = job.edges(started, job.finish(job.advance(started, Stage.DESCRIBE, pairs)))
     warn_of_untestable({"": (layout, edges)})
     is_dropped = (np.asarray(edges["status"]) == Status.OK) & ~survives[: len(layout.x)]
@@ -110,16 +107,18 @@ class _Tests(NamedTuple):
 
 
 def _search(
-    started: Started, spec: Spec, alpha: float | None, max_size: int | None
+    job: Job, started: Started, alpha: float | None, max_size: int | None
 ) -> tuple[Pair, np.ndarray]:
     """The pairs, each with its weakest test and ready to be described, and which survive."""
-    pairs, data = jax.device_get((started.pairs, started.context.draws.data))
+    pairs, varies, rows = jax.device_get(
+        (started.pairs, started.shared.varies, started.shared.amortised.linear.rows)
+    )
     m = pairs.mask.shape[1]
     if alpha is None:
-        alpha = 0.2 * min(1, math.sqrt(250 / data.weights[0].sum()))
-    is_testable, varies = pairs.status == Status.OK, data.scale[0, -m:] > 0
+        alpha = 0.2 * min(1, math.sqrt(250 / rows[0]))
+    is_testable = pairs.status == Status.OK
     adjacent = np.vstack([is_testable.reshape(-1, m), np.triu(np.outer(varies, varies), 1)])
-    test = partial(_test, started.context, spec=spec)
+    test = partial(_test, job, started)
     total, weakest = (
         jax.tree.map(lambda table: table[:-m].reshape(-1, *table.shape[2:]), tests)
         for tests in _prune(test, adjacent, alpha, m if max_size is None else max_size)
@@ -164,7 +163,7 @@ def _prune(
             done += turn
             if edge.size:
                 ends = a[edge], k[edge]
-                _keep_weakest(weakest, ends, _in_chunks(test, *ends, masks))
+                _keep_weakest(weakest, ends, test(*ends, masks))
                 adjacent &= weakest.log_p <= math.log(alpha)
         if size == 0:
             first = jax.tree.map(np.copy, weakest)
@@ -214,15 +213,18 @@ def _keep_weakest(weakest: _Tests, ends: tuple[np.ndarray, np.ndarray], tests: _
         table[ends[0][wins], ends[1][wins]] = values[wins]
 
 
-def _in_chunks(test: Callable[..., _Tests], *arguments: np.ndarray) -> _Tests:
-    """Pad the last chunk by repeats: one shape means one compilation."""
-    count = len(arguments[0])
-    chunks = np.resize(np.arange(count), (math.ceil(count / _LANES), _LANES))
-    results = [test(*(argument[lanes] for argument in arguments)) for lanes in chunks]
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
-
-
-@partial(jax.jit, static_argnames="spec")
-def _test(context: Shared, a: Array, k: Array, masks: Array, spec: Spec) -> _Tests:
-    tests = jax.vmap(partial(confirm.test, context, spec=spec))(a, k, masks)
-    return _Tests(log_p_value(tests.statistic), *tests, masks)
+def _test(job: Job, started: Started, a: np.ndarray, k: np.ndarray, masks: np.ndarray) -> _Tests:
+    """In chunks of one shape, which means one compilation."""
+    count, lanes = len(a), job.plan.sizes.lanes
+    chunks = np.arange(count + -count % lanes).reshape(-1, lanes)
+    columns = a.astype(np.int32), k.astype(np.int32), masks
+    results = [
+        job.test(started, Hypothesis(*(column[chunk % count] for column in columns), chunk < count))
+        for chunk in chunks
+    ]
+    tests = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
+    # Beyond z = 37, where the tail underflows, only their order matters.
+    log_p = [
+        math.log(math.erfc(min(abs(z), 37) / 2**0.5)) - max(abs(z) - 37, 0) for z in tests.statistic
+    ]
+    return _Tests(np.array(log_p), *tests, masks)

@@ -5,6 +5,7 @@ from functools import partial
 import jax
 import numpy as np
 import pytest
+from scsl_jax._device.programs import Programs, programs
 
 from scsl_jax import Config
 from scsl_jax._core.pipeline.pair import Stage
@@ -13,7 +14,6 @@ from scsl_jax._device import budget, footprint
 from scsl_jax._device.job import Job
 from scsl_jax._device.packing import Columns
 from scsl_jax._device.padding import Size
-from scsl_jax._device.programs import Programs, programs
 
 PAPER = Size(22_352, 47, 23)
 

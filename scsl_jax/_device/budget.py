@@ -1,6 +1,5 @@
 """How many pairs go in a chunk, how many terms fit, and what is refused as too large."""
 
-import os
 from typing import NamedTuple
 
 import jax
@@ -8,19 +7,21 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from scsl_jax._core.config import Config
+from scsl_jax._core.numerics.staging import Work
 from scsl_jax._core.pipeline.pair import Stage
-from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._core.pipeline.spec import Sizes, Spec
 from scsl_jax._core.pipeline.stages import stages
 from scsl_jax._device import footprint
+from scsl_jax._device.compiler import default_device
+from scsl_jax._device.memory import device_memory
 from scsl_jax._device.padding import Size
 
 MAX_EXHAUSTIVE_OUTCOMES = 21
 _GIB = 2**30
-_FALLBACK_MEMORY = 8 * _GIB
 _CPU_WORKING_SET = 2**20  # chunks beyond the cache only slow a CPU down
 _WORKING_SHARE = 1 / 16  # of an accelerator's budget: idle lanes cost as much as busy ones
 _LEAST_LANES = 16, 64  # to repay a pass over the design: the fewest, and those for a wide one
-_CAPACITIES = 8, 32, 96, 192, 384  # for terms. Each is one more compilation.
+_CAPACITIES = 8, 32, 64, 96, 128, 192, 256, 384  # for terms
 _TRACED_CAPACITY = 128
 
 
@@ -34,13 +35,13 @@ class Budget(NamedTuple):
 
 class Plan(NamedTuple):
     chunks: dict[Stage, int]  # pairs at once, over all devices
-    block: int  # models at once
+    sizes: Sizes
 
 
 def budget_of(cfg: Config, mesh: Mesh | None) -> Budget:
     """The least of any device, so that all processes of a cluster compile the same programs."""
-    devices = jax.local_devices()[:1] if mesh is None else mesh.local_devices
-    own = min(map(_device_memory, devices)) / 2 if cfg.memory_gib is None else cfg.memory_gib * _GIB
+    devices = [default_device()] if mesh is None else mesh.local_devices
+    own = min(map(device_memory, devices)) / 2 if cfg.memory_gib is None else cfg.memory_gib * _GIB
     if mesh is not None and mesh.is_multi_process:
         own = _least(own, mesh)
     return Budget(int(own), devices[0].platform, 1 if mesh is None else mesh.size)
@@ -69,13 +70,13 @@ def capacities(size: Size, spec: Spec, budget: Budget, *, traced: bool) -> list[
 
 def least_capacity(spec: Spec) -> int:
     # Binary columns seldom need a term, and an empty slot costs as much as a column.
-    return (2 if spec.all_binary else _CAPACITIES[0]) * spec.has_terms
+    return (2 if spec.is_discrete else _CAPACITIES[0]) * spec.has_terms
 
 
 def needed(size: Size, spec: Spec, capacity: int) -> int:
     """The least memory, with one pair at a time."""
-    widest = max(footprint.lane(stage, size, spec, capacity) for stage in stages(spec))
-    return footprint.shared(size, spec, capacity) + max(widest, footprint.model(size, capacity))
+    widest = max(footprint.lane(s, size, spec, capacity) for s in {*stages(spec), Stage.REFIT})
+    return footprint.shared(size, spec, capacity) + widest
 
 
 def plan(size: Size, spec: Spec, budget: Budget, capacity: int) -> Plan:
@@ -90,18 +91,24 @@ def plan(size: Size, spec: Spec, budget: Budget, capacity: int) -> Plan:
         return max(int(min(spare // lane, max(working // lane, least), jobs)), 1)
 
     chunks = {
-        stage: budget.devices * lanes(footprint.lane(stage, size, spec, capacity), pairs)
-        for stage in stages(spec)
+        stage: lanes(footprint.lane(stage, size, spec, capacity), pairs) for stage in stages(spec)
     }
-    return Plan(chunks, lanes(footprint.model(size, capacity), size.columns))
+    block = lanes(footprint.lane(Stage.REFIT, size, spec, capacity), max(pairs, size.columns))
+    chunks[Stage.REFIT] = size.columns + -size.columns % block
+    sizes = Sizes(capacity, chunks[Stage.REFIT], block)
+    return Plan({stage: budget.devices * chunk for stage, chunk in chunks.items()}, sizes)
 
 
-def _device_memory(device: jax.Device) -> int:
-    if limit := (device.memory_stats() or {}).get("bytes_limit"):
-        return limit
-    if hasattr(os, "sysconf"):
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return _FALLBACK_MEMORY
+def worth_optimising(size: Size, spec: Spec) -> frozenset[Work]:
+    """Unoptimised code compiles in a third of the time, and runs three to ten times as long."""
+    n, p, m = size
+    amounts = {
+        Work.CELLS: n * size.columns * spec.draws / 1e6,
+        Work.SETS: p * m**3 / 1e5,
+        Work.FITS: n * p * m * spec.draws / 4e4,
+    }
+    is_default = spec.is_linear and spec.cfg.sets == "all"
+    return frozenset(work for work, amount in amounts.items() if amount > 1 or not is_default)
 
 
 def _least(own: float, mesh: Mesh) -> float:

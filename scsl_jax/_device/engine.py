@@ -1,4 +1,7 @@
-"""Drives the core's pipeline: straight through, or in bursts for progress and checkpoints."""
+"""Drives the core's pipeline: straight through if traced, and else in bursts.
+
+Between bursts the host shows progress, saves checkpoints, and answers Ctrl-C.
+."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -50,9 +53,7 @@ def analyse(
         return job.edges(started, job.run(started))
 
     with usual_rules(traced):
-        # Processes must make the same calls, whichever of them have a terminal.
-        is_shared = mesh is not None and mesh.is_multi_process
-        if traced or not (is_wanted(progress) or checkpoint is not None or is_shared):
+        if traced:
             return with_automatic_axes(straight_through, key, *inputs[:3], pairs)
         job, seed = Job(gather(inputs), cfg, mesh, pads_columns=checkpoint is None), seed_of(key)
         store = None if checkpoint is None else Checkpoint(checkpoint, seed, dataset, pairs, cfg)
@@ -95,11 +96,8 @@ def _in_bursts(
     waiting = count(states)
     burst = min(max(waiting // (chunk * _BURSTS), 1), _LONGEST_BURST)
     yield states, waiting
-    if waiting:
-        ahead = advance(states, burst)
     while waiting:
-        # The next burst is queued before this one is read, so the device never waits for the host.
-        states, ahead = ahead, advance(ahead, burst)
+        states = advance(states, burst)
         waiting = count(states)
         yield states, waiting
 

@@ -16,18 +16,13 @@ def shared(size: Size, spec: Spec, capacity: int) -> int:
     predictor = memory(spec.predictor, n, size.columns, m)
     draw = 5 * n * size.columns + 4 * size.columns**2 + 16 * p * m + predictor.shared
     if spec.fits_exactly:
-        draw += n * d + (2 * m + 4) * d**2
-    scratch = 6 * n * size.columns + 2 * n * d + 2**18 + draw * spec.imputes
+        draw += n * d + (4 * m + 6) * d**2
+    scratch = 14 * n * size.columns + 2 * n * d + 2**20 + 512 * p * m + draw * spec.imputes
     if spec.fits_exactly:
-        scratch += 4 * (2 * m + 1) * d**2 + 6 * p * m * d + spec.strategy.floats(p, m)
+        scratch += (4 * m + 12) * d**2 + 6 * p * m * d + spec.strategy.floats(p, m)
     searched = spec.strategy.sets_searched(m) * spec.cfg.trace
     states = 4 * p * m * (24 + m + searched + spec.strategy.shortlisted(m))
     return _bytes(spec.draws * draw + scratch + states)
-
-
-def model(size: Size, capacity: int) -> int:
-    """The working memory of one column's model."""
-    return _bytes(12 * size.rows + 4 * (size.outcomes + capacity) ** 2)
 
 
 def lane(stage: Stage, size: Size, spec: Spec, capacity: int) -> int:
@@ -37,13 +32,17 @@ def lane(stage: Stage, size: Size, spec: Spec, capacity: int) -> int:
     _, one_set, gradient, features = memory(spec.predictor, n, size.columns, m)
     gradient *= spec.cfg.search in ("gumbel", "hybrid")
     searched = spec.strategy.sets_searched(m)
-    rows = 8 * n if spec.all_binary else 14 * n
+    rows = 10 * n if spec.is_discrete else 16 * n
     scoring = BLOCK * one_set + tableau
     floats = {
         Stage.SCREEN: max(2 * scoring, gradient),
         Stage.SEARCH: 2 * max(scoring, gradient) + 4 * searched * m,
-        Stage.REFIT: rows + 6 * d**2 + scoring + (features and 6 * (n + d) * (features + d)),
-        Stage.DESCRIBE: rows * (not spec.all_binary) + 4 * one_set + 3 * tableau + 4 * d,
+        Stage.REFIT: rows
+        + 4 * min(d, 96) ** 2
+        + 8 * m * d
+        + scoring
+        + (features and 6 * (n + d) * (features + d)),
+        Stage.DESCRIBE: 4 * one_set + 3 * tableau + 4 * d,
     }
     return _bytes(floats[stage])
 

@@ -1,9 +1,6 @@
 """One analysis on the device: its size, its programs, and the calls that it makes to them."""
 
-from collections.abc import Callable, Hashable
-from concurrent.futures import ThreadPoolExecutor
-from copy import copy
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,20 +9,20 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from scsl_jax._core.config import Config
+from scsl_jax._core.flexible.selection import ROWS_PER_TERM
+from scsl_jax._core.inference.exact import Hypothesis, Test
+from scsl_jax._core.numerics.staging import driven_by, repeat
+from scsl_jax._core.pipeline import adjustment, confirm, stages
 from scsl_jax._core.pipeline.adjustment import Adjustment
 from scsl_jax._core.pipeline.pair import Pair, Stage
 from scsl_jax._core.pipeline.spec import Spec
-from scsl_jax._core.pipeline.stages import Started, Tests, stages
+from scsl_jax._core.pipeline.stages import Started, Tests
 from scsl_jax._device import budget, packing, padding
+from scsl_jax._device.compiler import Compiler, default_device
 from scsl_jax._device.packing import Columns, Edges
 from scsl_jax._device.padding import Size
-from scsl_jax._device.programs import programs, rehearsing
 
 ALL_CHUNKS = 2**31 - 1
-_LITTLE_WORK = 4e6  # cells times pairs: a fraction of a second, even if compiled in haste
-_MOST_COMPARED = 96
-
-_rehearsed: set[Hashable] = set()
 
 
 class Job:
@@ -40,7 +37,7 @@ class Job:
         traced: bool = False,
         pads_columns: bool = True,
     ) -> None:
-        self.columns, self.mesh, self.traced = columns, mesh, traced
+        self.columns, self.mesh = columns, mesh
         self.spec = Spec.of(
             cfg,
             columns.size.outcomes,
@@ -51,21 +48,12 @@ class Job:
         self.log_stop_p = np.log(cfg.stop_p, dtype=jax.dtypes.canonicalize_dtype(float))
         self.budget = budget.budget_of(cfg, mesh)
         budget.capacities(columns.size, self.spec, self.budget, traced=traced)
-        self.size = self._padded_size(pads_columns)
+        self.size = columns.size if traced else self._padded_size(pads_columns)
         self.capacities = budget.capacities(self.size, self.spec, self.budget, traced=traced)
-        self.capacity = self.capacities[0]
-        self.programs = programs(self.budget.platform, traced=traced, hasty=self._is_small)
-
-    @property
-    def _is_small(self) -> bool:
-        work = self.size.rows * self.size.columns * self.size.features * self.size.outcomes
-        # Ranks, curves and tails for continuous columns gain most from optimising.
-        work *= self.spec.draws * (1 if self.spec.all_binary else 10)
-        return self.spec.is_linear and work < _LITTLE_WORK
-
-    @property
-    def plan(self) -> budget.Plan:
-        return budget.plan(self.size, self.spec, self.budget, self.capacity)
+        self.plan = budget.plan(self.size, self.spec, self.budget, self.capacities[0])
+        device = default_device() if mesh is None else mesh.local_devices[0]
+        optimised = budget.worth_optimising(self.size, self.spec)
+        self.host: Any = None if traced else Compiler(optimised, device, mesh)
 
     def start(self, seed: Array, wanted: Any, *, staged: bool = True) -> Started:
         """Settle the scales and terms, fit the shared models, and queue the pairs.
@@ -74,48 +62,59 @@ class Job:
         """
         packed = packing.pack(self.columns, wanted, self.size, self.spec.imputes)
         seed, values, groups, wanted = self.place((seed, *packed))
-        self._rehearse("adjust", lambda job: job._adjust(seed, job._read(values, groups)))
-        state = self._read(values, groups)
-        if self.traced:
-            state = jax.lax.while_loop(lambda s: s.is_open, partial(self._adjust, seed), state)
-        # A loop on the host can make room for terms as they come.
-        while not self.traced and np.asarray(state.is_open):
-            self._rehearse("adjust", partial(Job._adjust, seed=seed, state=state))
-            state = self._adjust(seed, state)
-            count = np.count_nonzero(np.asarray(state.choice.terms.codes)[:, 0] >= 0)
-            self.capacity = next(capacity for capacity in self.capacities if capacity >= count)
-        if staged:
-            self._rehearse("test", lambda job: job.run(job._start(seed, state, wanted)))
-        return self._start(seed, state, wanted)
+
+        def read() -> Adjustment:
+            slots = self.capacities[-1]
+            return adjustment.read(values, groups, self.size.outcomes, self.spec, slots)
+
+        def adjust(state: Adjustment) -> Adjustment:
+            return adjustment.adjust(seed, state, self.spec, self.plan.sizes)
+
+        def adjust_and_grow(state: Adjustment) -> Adjustment:
+            after = adjust(state)
+            if self._grow(state, after):
+                self._compile_ahead(lambda: adjust(after))
+            return after
+
+        def start() -> Started:
+            return stages.start(seed, state, wanted, self.log_stop_p, self.spec, self.plan.sizes)
+
+        with driven_by(self.host):
+            self._compile_ahead(lambda: adjust(read()) if self.spec.has_models else read())
+            state = read()
+            if self.spec.has_models:
+                state = repeat(adjust_and_grow, state, lambda state: state.is_open)
+            self._compile_ahead(lambda: self._run(start()) if staged else start())
+            return start()
 
     def run(self, started: Started) -> Tests:
         """Go straight through all the stages."""
-        pairs = started.pairs
-        for stage in stages(self.spec):
-            pairs = self.advance(started, stage, pairs)
-        return self.finish(pairs)
+        with driven_by(self.host):
+            return self._run(started)
 
     def advance(
         self, started: Started, stage: Stage, pairs: Pair, chunks: int = ALL_CHUNKS
     ) -> Pair:
         """Take the pairs that wait for a stage through it, in at most so many chunks."""
-        context, chunk = started.context, self.plan.chunks[stage]
-        if stage != Stage.REFIT:
-            # Without the exact models, one program serves any number of terms.
-            context = context._replace(draws=context.draws._replace(exact=None))
-        return self.programs.advance(
-            context, pairs, chunks, stage=stage, spec=self.spec, chunk=chunk, mesh=self.mesh
-        )
+        with driven_by(self.host):
+            return self._advance(started, stage, pairs, chunks)
+
+    def test(self, started: Started, hypotheses: Hypothesis) -> Test:
+        """Exact tests of the caller's choice, one for each of the solver's lanes."""
+        draws, is_drawn = started.draws, started.shared.is_drawn
+        with driven_by(self.host):
+            return confirm.test(draws, is_drawn, hypotheses, self.spec, self.plan.sizes.block)
 
     def finish(self, pairs: Pair) -> Tests:
-        return self.programs.finish(pairs, self.log_stop_p)
+        with driven_by(self.host):
+            return stages.finish(pairs, self.log_stop_p)
 
     def edges(self, started: Started, tests: Tests) -> Edges:
         return packing.unpack(started.diagnostics, tests, self.columns, self.size)
 
     def place(self, tree: Any) -> Any:
         """Put arrays on every device of the mesh."""
-        if self.mesh is None or self.traced:
+        if self.mesh is None or self.host is None:
             return tree
         whole = NamedSharding(self.mesh, PartitionSpec())
         return jax.tree.map(
@@ -123,56 +122,51 @@ class Job:
             jax.device_get(tree),
         )
 
-    def _read(self, values: Any, groups: Any) -> Adjustment:
-        sizes = {
-            "outcomes": self.size.outcomes,
-            "slots": self.capacities[-1],
-            "block": self.plan.block,
-        }
-        return self.programs.read(values, groups, spec=self.spec, **sizes)
+    def _run(self, started: Started) -> Tests:
+        pairs = started.pairs
+        for stage in stages.stages(self.spec):
+            pairs = self._advance(started, stage, pairs, ALL_CHUNKS)
+        return stages.finish(pairs, self.log_stop_p)
 
-    def _adjust(self, seed: Array, state: Adjustment) -> Adjustment:
-        if not self.spec.has_models:
-            return state
-        run, capacity, block = self.programs, self.capacity, self.plan.block
-        if self.spec.imputes:
-            state = state._replace(frame=run.redraw(seed, state, capacity=capacity, block=block))
-        state = state._replace(models=run.fit(state, np.True_, capacity=capacity, block=block))
-        # Only the first terms are compared with new ones, and none among binary columns, so that
-        # few programs serve all rooms.
-        capacity = min(capacity, _MOST_COMPARED) * self.spec.rescales
-        choice, rounds, is_open = run.extend(state, spec=self.spec, capacity=capacity, block=block)
-        return state._replace(choice=choice, rounds=rounds, is_open=is_open)
+    def _advance(self, started: Started, stage: Stage, pairs: Pair, chunks: int) -> Pair:
+        sizes = self.plan.chunks[stage], self.plan.sizes.block
+        return stages.advance(started, pairs, np.int32(chunks), stage, self.spec, *sizes, self.mesh)
 
-    def _start(self, seed: Array, state: Adjustment, wanted: Any) -> Started:
-        run, spec, capacity, on_x = self.programs, self.spec, self.capacity, state.models
-        if spec.fits_exactly:
-            on_x = run.fit(state, np.False_, capacity=capacity, block=self.plan.block)
-        return run.start(seed, state, on_x, wanted, self.log_stop_p, spec=spec, capacity=capacity)
+    def _grow(self, before: Adjustment, after: Adjustment) -> bool:
+        """On the host, enlarge the design if a round's terms do not fit."""
+        if self.host is None:
+            return False
+        had, has = (
+            int((np.asarray(s.choice.terms.codes)[:, 0] >= 0).sum()) for s in (before, after)
+        )
+        if has <= self.plan.sizes.capacity:
+            return False
+        # Each capacity is one more compilation, so allow for the rounds to come.
+        expected = min(has + 0.4 * (has - had), self.size.rows / ROWS_PER_TERM)
+        capacity = next(
+            (c for c in self.capacities if c >= max(has, expected)), self.capacities[-1]
+        )
+        self.plan = budget.plan(self.size, self.spec, self.budget, capacity)
+        return True
 
-    def _rehearse(self, name: str, calls: Callable[["Job"], Any]) -> None:
-        """Compile the programs that these calls need side by side, the first time."""
-        key = name, self.spec, self.size, self.capacity, self.budget
-        if self.traced or self.mesh is not None or key in _rehearsed:
-            return
-        _rehearsed.add(key)
-        with ThreadPoolExecutor() as pool:
-            understudy = copy(self)
-            understudy.programs = rehearsing(self.programs, pool)
-            calls(understudy)
+    def _compile_ahead(self, calls: Callable[[], Any]) -> None:
+        """Make some calls with shapes alone, so that one compiles while the next is traced."""
+        if self.host is not None:
+            with self.host.ahead() as abstract, driven_by(abstract):
+                calls()
 
     def _padded_size(self, pads_columns: bool) -> Size:
         size, spec, cfg = self.columns.size, self.spec, self.spec.cfg
         # Trained predictors draw rows at random, and a user's own is promised the table as it is.
-        if self.traced or not spec.is_linear:
+        if not spec.is_linear:
             return size
+        # The other searches draw outcomes at random, and traces have a step for each.
+        pads_columns &= (cfg.search, cfg.sets, cfg.trace) == ("descent", "all", False)
         if self.mesh is None or not self.mesh.is_multi_process:
-            # The other searches draw outcomes at random, and traces have a step for each.
-            pads_columns &= (cfg.search, cfg.sets, cfg.trace) == ("descent", "all", False)
             kind = spec, self.budget, self.mesh, pads_columns
             padded = padding.padded_size(size, kind, pads_columns=pads_columns)
         else:
             # Processes must agree, whatever each has compiled before.
-            padded = padding.with_round_rows(size)
+            padded = padding.rounded(size, pads_columns)
         fits = budget.needed(padded, spec, budget.least_capacity(spec)) <= self.budget.bytes
         return padded if fits else size

@@ -2,9 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
+
+from scsl_jax._core.families import Family
 
 SPARE_ROWS = 20
 """Rows that a test needs beyond one for each column that it fits."""
@@ -54,7 +55,7 @@ def visible(data: Data, j: Array, mask: Array) -> Array:
     return jnp.concatenate([jnp.arange(data.x.shape[1]) != j, mask]).astype(float)
 
 
-def counted_rows(data: Data) -> Array:
+def row_weights(data: Data) -> Array:
     """(p + c + m, n) The weight of each row in each column's own model."""
     everywhere = jnp.ones((len(data.binary), 1))
     return data.weights * (everywhere if data.observed is None else data.observed)
@@ -67,12 +68,10 @@ def pair_weights(data: Data, a: Array, b: Array) -> Array:
     return data.weights * (data.observed[a] & data.observed[b])
 
 
+def family_of(data: Data) -> Family:
+    return Family.of(data.binary)
+
+
 def targets(data: Data) -> Array:
-    """(p + c + m, n) Every column as the response of a regression: a binary one as 0 and 1."""
-    columns = jnp.vstack([data.x.T, data.y.T])
-    return jnp.where(data.binary[:, None], columns > 0, columns)
-
-
-def mean_response(predictor: Array, binary: Array) -> Array:
-    """The inverse link: logistic for a binary column, and the identity otherwise."""
-    return jnp.where(binary, jax.nn.sigmoid(predictor), predictor)
+    """(p + c + m, n) Every column as the response of a regression."""
+    return family_of(data).target(jnp.vstack([data.x.T, data.y.T]))

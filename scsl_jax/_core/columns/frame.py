@@ -1,13 +1,15 @@
-"""The columns of an analysis, before any is given a role as response or regressor."""
+"""The model frame: all columns, before any is given a role as response or regressor."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from scsl_jax._core.columns.data import Data, rows_needed
+from scsl_jax._core.families import BERNOULLI, GAUSSIAN, Family
 from scsl_jax._core.numerics.hashing import scatter
 
 
@@ -26,9 +28,11 @@ class Frame:
     """One row for each column of X, the covariates and Y, with every gap filled in."""
 
     unit: Array  # (columns, n) mapped to [0, 1]; 0 in unused rows
+    values: Array  # (columns, n) standardised, on the scale that each is tested on
+    scale: Array  # (columns,) how far the column as given moves with one unit of its values
     weights: Array  # (n,) 1 for a row that is used
     span: Array  # (columns,) the range as given; 0 for a column that is constant or set aside
-    binary: Array
+    family: Family
     is_scarce: Array  # (columns,) set aside, as too rarely observed to impute
     groups: Array  # (columns,) the first level of the same categorical variable
     present: Array | None  # (columns, n) the cells that were observed, if there may be gaps
@@ -36,12 +40,16 @@ class Frame:
     outcomes: int = field(metadata={"static": True})
     has_levels: bool = field(metadata={"static": True})
 
+    @property
+    def is_outcome(self) -> Array:
+        return jnp.arange(len(self.span)) >= len(self.span) - self.outcomes
+
 
 def read(
     values: Array,
     groups: Array,
     outcomes: int,
-    *,
+    families: tuple[int, ...] = (GAUSSIAN, BERNOULLI),
     keep_gaps: bool = False,
     has_levels: bool = False,
 ) -> Frame:
@@ -62,11 +70,13 @@ def read(
     if keep_gaps:
         mean = unit.sum(axis=1) / jnp.maximum(present.sum(axis=1), 1)
         unit = jnp.where(used & ~present, mean[:, None], unit)
-    return Frame(
+    frame = Frame(
         unit=unit,
+        values=unit,
+        scale=low,
         weights=used.astype(float),
         span=jnp.where(varies, (high - low)[:, 0], 0),
-        binary=binary,
+        family=replace(Family.of(binary), among=families),
         is_scarce=is_scarce,
         groups=groups,
         present=present if keep_gaps else None,
@@ -74,6 +84,7 @@ def read(
         outcomes=outcomes,
         has_levels=has_levels,
     )
+    return with_values(frame)
 
 
 def _fewest_observed(rows: Array, columns: Array) -> Array:
@@ -90,32 +101,36 @@ def standardise(values: Array, weights: Array) -> Array:
     return centred * jnp.where(variance > 1e-12, jax.lax.rsqrt(variance), 0)
 
 
-def on_own_scale(frame: Frame) -> Array:
-    """(columns, n) Every column on the scale that it is tested on, standardised."""
+def with_values(frame: Frame) -> Frame:
+    """Bring ``values`` and ``scale`` up to date with the cells and their scales."""
     values = frame.unit
     if frame.scales is not None:
         values = jnp.where(frame.scales.is_chosen[:, None], frame.scales.scores, values)
-    return standardise(values, frame.weights)
+    values, rows = standardise(values, frame.weights), jnp.maximum(frame.weights.sum(), 1)
+    scale = frame.span * jnp.sum(frame.unit * values, axis=1) / rows
+    return replace(frame, values=values, scale=scale)
 
 
-def as_data(frame: Frame, *, observed_only: bool = False) -> Data:
-    """What predictors and tests read. ``observed_only`` keeps gaps out of their own model."""
-    columns, weights = on_own_scale(frame), frame.weights
-    observed = None
+def counted_rows(frame: Frame, with_gaps: ArrayLike = False) -> Array:
+    """(columns, n) Each row's weight in each column's own model, with or without imputed cells."""
+    counted = jnp.broadcast_to(frame.weights, frame.unit.shape)
     if frame.has_levels:
         # A level is compared with the reference, so rows that hold a third level do not count.
-        taken = jax.ops.segment_sum(frame.unit, frame.groups, len(columns))[frame.groups]
-        observed = taken - frame.unit < 0.5
-    if observed_only and frame.present is not None:
-        observed = frame.present if observed is None else frame.present & observed
+        taken = jax.ops.segment_sum(frame.unit, frame.groups, len(counted))[frame.groups]
+        counted *= taken - frame.unit < 0.5
+    return counted if frame.present is None else counted * (frame.present | with_gaps)
+
+
+def as_data(frame: Frame) -> Data:
+    """What predictors read."""
     return Data(
-        x=columns[: -frame.outcomes].T,
-        y=columns[-frame.outcomes :].T,
-        weights=weights,
-        binary=frame.binary,
-        scale=frame.span * jnp.sum(frame.unit * columns, axis=1) / jnp.maximum(weights.sum(), 1),
-        observed=observed,
-        fold=_split(len(weights)),
+        x=frame.values[: -frame.outcomes].T,
+        y=frame.values[-frame.outcomes :].T,
+        weights=frame.weights,
+        binary=frame.family.is_discrete,
+        scale=frame.scale,
+        observed=counted_rows(frame, with_gaps=True) > 0 if frame.has_levels else None,
+        fold=_split(len(frame.weights)),
     )
 
 

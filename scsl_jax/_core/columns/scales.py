@@ -7,20 +7,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr, ndtri
+from jax.typing import ArrayLike
 
-from scsl_jax._core.columns.frame import Frame, Scales, standardise
+from scsl_jax._core.columns.frame import Frame, Scales, counted_rows, standardise, with_values
 from scsl_jax._core.numerics.batching import map_where
+from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot, sweep_in
 
 _GRID = np.linspace(-4.5, 4.5, 73)  # the normal scores at which quantiles are taken
+_COLUMNS_AT_ONCE = 4
 _JITTER = 1e-4
 _EVIDENCE = 10  # a gain in twice the log likelihood that is more than chance
 _HEAVY_TAILS = 8  # a kurtosis
 
 
-def with_scales(frame: Frame, counted: Array | None, block: int) -> Frame:
-    """Rank each column on its (columns, n) counted cells or on all, and choose its scale."""
-    counted = jnp.broadcast_to(frame.weights, frame.unit.shape) if counted is None else counted
+@program(Work.CELLS)
+def with_scales(frame: Frame, with_gaps: ArrayLike) -> Frame:
+    """Rank each column, with or without its imputed cells, and choose its scale."""
+    counted = counted_rows(replace(frame, has_levels=False), with_gaps)
     rows = jnp.maximum(counted.sum(axis=1), 1)
     mean = jnp.sum(counted * frame.unit, axis=1) / rows
     centred = counted * (frame.unit - mean[:, None])
@@ -30,7 +34,7 @@ def with_scales(frame: Frame, counted: Array | None, block: int) -> Frame:
     # A normal column is its own normal score, which spares a sort.
     doubt = jnp.sqrt(6 / rows)
     is_normal = (jnp.abs(skew) < 0.05 + 2 * doubt) & (jnp.abs(kurtosis - 3) < 0.1 + 4 * doubt)
-    is_ranked = (frame.span > 0) & ~frame.binary & ~is_normal
+    is_ranked = (frame.span > 0) & ~frame.family.is_discrete & ~is_normal
 
     def rank(column: Array) -> tuple[Array, Array, Array]:
         knots, scores = _quantiles(frame.unit[column], counted[column] > 0)
@@ -38,7 +42,7 @@ def with_scales(frame: Frame, counted: Array | None, block: int) -> Frame:
 
     raw = (frame.unit - mean[:, None]) / spread[:, None]
     unranked = raw, mean[:, None] + spread[:, None] * _GRID, jnp.asarray(_GRID)
-    ranked = map_where(rank, is_ranked, max(block // 8, 1))
+    ranked = map_where(rank, is_ranked, _COLUMNS_AT_ONCE)
     scores, knots, knot_scores = (
         jnp.where(is_ranked[:, None], new, old) for new, old in zip(ranked, unranked, strict=True)
     )
@@ -47,7 +51,8 @@ def with_scales(frame: Frame, counted: Array | None, block: int) -> Frame:
     )
     # Heavy tails cost power, so there the raw scale is the one that must earn its place.
     needed = jnp.where(kurtosis > _HEAVY_TAILS, -_EVIDENCE, _EVIDENCE) / rows
-    return replace(frame, scales=Scales(scores, knots, knot_scores, is_ranked & (gain > needed)))
+    scales = Scales(scores, knots, knot_scores, is_ranked & (gain > needed))
+    return with_values(replace(frame, scales=scales))
 
 
 def has_ties(scales: Scales) -> Array:

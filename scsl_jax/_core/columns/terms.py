@@ -21,6 +21,7 @@ FINE = np.arange(5, 14)  # bumps along the score
 HINGE, INDICATOR = 14, 15
 
 _SHAPES = 16
+_LOGISTIC = 1.7  # the slope at which the logistic curve is nearest the normal one
 _BUMPS = np.linspace(-2.8, 2.8, len(FINE))
 _BUMP_WIDTH = 0.6
 
@@ -40,7 +41,7 @@ class Terms(NamedTuple):
 
     @property
     def cuts(self) -> Array:
-        """The last bin below a step or a cliff, or an angle."""
+        """The last bin below a step or an indicator, or an angle."""
         return self.codes % BINS
 
     @property
@@ -74,7 +75,11 @@ def no_terms(slots: int) -> Terms:
 
 def bin_of(scores: Array) -> Array:
     """Bins of about equal counts."""
-    return jnp.minimum(BINS * jax.nn.sigmoid(1.7 * scores), BINS - 1).astype(jnp.int32)
+    return jnp.minimum(BINS * jax.nn.sigmoid(_LOGISTIC * scores), BINS - 1).astype(jnp.int32)
+
+
+def _upper_edge(cut: Array) -> Array:
+    return jax.scipy.special.logit((cut + 1) / BINS) / _LOGISTIC
 
 
 def curve(shape: Array | np.ndarray, scores: Array, other: Array) -> Array:
@@ -97,28 +102,38 @@ def other_scale(frame: Frame, column: Array) -> Array:
 
 
 def multiply(frame: Frame, columns: Array, term: Terms) -> Array:
-    """(n,) One term, from centred factors. ``columns`` has each column on its own scale."""
+    """(n,) A product of centred lines, steps and other scales, or a ridge.
+
+    ``columns`` has each column on its own scale.
+    """
     straight = jnp.where(term.columns[:, None] >= 0, columns[term.columns], 1)
     if (scales := frame.scales) is None:
         return straight[0] * straight[1] * straight[2]
 
     def factor(column: Array, shape: Array, cut: Array, line: Array) -> Array:
-        smooth = curve(shape, scales.scores[column], other_scale(frame, column))
-        curved = jnp.where(shape == STEP, bin_of(scales.scores[column]) > cut, smooth)
-        return jnp.where(shape == LINE, line, standardise(curved, frame.weights))
+        is_above = scales.scores[column] >= _upper_edge(cut)
+        curved = frame.weights * jnp.where(shape == STEP, is_above, other_scale(frame, column))
+        centred = curved - frame.weights * curved.sum() / frame.weights.sum()
+        return jnp.where(shape == LINE, line, centred)
 
     def bent() -> Array:
         place = along(straight[0], straight[1], term.cuts[0])
-        ridge = jnp.where(term.shapes[0] == HINGE, jnp.abs(place), bin_of(place) > term.cuts[1])
-        product = jax.vmap(factor)(term.columns, term.shapes, term.cuts, straight).prod(axis=0)
-        return jnp.where(term.shapes[0] < HINGE, product, frame.weights * ridge)
+        is_above = place >= _upper_edge(term.cuts[1])
+        ridge = frame.weights * jnp.where(term.shapes[0] == HINGE, jnp.abs(place), is_above)
+        a, b, c = jax.vmap(factor)(term.columns, term.shapes, term.cuts, straight)
+        return jnp.where(term.shapes[0] < HINGE, a * b * c, ridge)
 
     return when(jnp.any(term.shapes != LINE), bent, straight[0] * straight[1] * straight[2])
 
 
 def evaluate(frame: Frame, columns: Array, term: Terms) -> Array:
     """(n,) One term, standardised."""
-    return standardise(multiply(frame, columns, term), frame.weights)
+    values, column, shape = multiply(frame, columns, term), term.columns[0], term.shapes[0]
+    if frame.scales is not None:
+        # The other curves are never factors of a product.
+        smooth = curve(shape, frame.scales.scores[column], values)
+        values = jnp.where((shape > COARSE[0]) & (shape < HINGE), smooth, values)
+    return standardise(values, frame.weights)
 
 
 def uses(terms: Terms, columns: int) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.columns.terms import BINS, COARSE, FINE, STEP, Terms
 from scsl_jax._core.flexible.evidence import Residuals, threshold, weigh
 from scsl_jax._core.numerics.batching import map_where
+from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot
 
 SHAPES = np.concatenate([[STEP], COARSE, FINE])
@@ -34,22 +35,20 @@ class Proposal(NamedTuple):
     cut: Array
 
 
-def propose(
-    frame: Frame, columns: Array, terms: Terms, residuals: Residuals, block: int
-) -> Proposal:
+@program(Work.FITS)
+def propose(frame: Frame, terms: Terms, residuals: Residuals, *, block: int) -> Proposal:
     """Each column's best next curves: a step, the coarse curves, or the fine ones as well."""
     varies = frame.span > 0
-    may_curve = varies & ~frame.binary
+    may_curve = varies & ~frame.family.is_discrete
     tests = may_curve.sum() * varies.sum()
     # Left free, XLA transposes these again for every column.
     by_row = jax.lax.optimization_barrier((residuals.values.T, residuals.variances.T))
-    one = partial(_propose, frame, columns, terms, residuals, by_row, tests)
+    one = partial(_propose, frame, terms, residuals, by_row, tests)
     return map_where(one, may_curve, block)
 
 
 def _propose(
     frame: Frame,
-    columns: Array,
     terms: Terms,
     residuals: Residuals,
     by_row: tuple[Array, Array],
@@ -59,7 +58,7 @@ def _propose(
     assert frame.scales is not None
     scores = frame.scales.scores[column]
     own = jnp.stack(
-        [0 * scores + 1, columns[column], scores, dictionary.other_scale(frame, column)]
+        [0 * scores + 1, frame.values[column], scores, dictionary.other_scale(frame, column)]
     )
 
     def by_bin(rows: Array) -> Array:

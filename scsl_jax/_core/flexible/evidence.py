@@ -2,8 +2,13 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
+
+from scsl_jax._core.columns.frame import Frame
+from scsl_jax._core.numerics.sweep import NEGLIGIBLE, dot
+from scsl_jax._core.regression.models import Fitted
 
 _TOLERATED_BIAS = 0.1  # in a pair's z
 _CHANCE = 4  # a t² that some model shows for any term
@@ -18,6 +23,38 @@ class Residuals(NamedTuple):
     imputed: Array  # (columns,) the share of rows whose gaps the model fills
     rows: Array
     overlap: Array  # how many models' scores amount to one independent score
+
+
+def residuals_of(frame: Frame, fitted: Fitted) -> Residuals:
+    used = jnp.maximum(frame.weights.sum(), 1)
+    # What others determine has only rounding errors left, which no term would mend.
+    noise = jnp.sum(fitted.residuals**2, axis=1, keepdims=True) / used
+    values = fitted.residuals * (noise > 10 * NEGLIGIBLE)
+    gaps = jnp.zeros(()) if frame.present is None else (frame.weights > frame.present).sum(axis=1)
+    cross = dot(values, values.T)
+    sizes = jnp.maximum(jnp.diagonal(cross), 1e-12)
+    overlap = jnp.sum(cross**2 / jnp.outer(sizes, sizes)) / jnp.maximum(jnp.sum(sizes > 1e-12), 1)
+    return Residuals(
+        values=values,
+        # The model's variance alone trusts it to be even, and the rows' own fails for rare events.
+        variances=(fitted.variances + values**2) / 2,
+        is_outcome=frame.is_outcome,
+        imputed=gaps / used,
+        rows=used,
+        overlap=jnp.maximum(overlap, 1),
+    )
+
+
+def best_pairs(acts: Array, is_apart: Array, most: int) -> tuple[Array, Array, Array]:
+    """The pairs of columns that act most on the same models, the later one first, and how much.
+
+    ``acts`` says, from 0 to 1, how clearly each column acts in each model, a row for a model. A
+    pair that is not apart gets −1.
+    """
+    count = len(is_apart)
+    priority = jnp.where(jnp.tril(is_apart, -1), dot(acts.T, acts), -1).ravel()
+    top, place = jax.lax.top_k(priority, min(most, count * (count - 1) // 2))
+    return *jnp.divmod(place, count), top
 
 
 def threshold(tests: Array) -> Array:

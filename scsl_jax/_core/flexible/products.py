@@ -19,60 +19,77 @@ from scsl_jax._core.columns.terms import (
     of_factors,
 )
 from scsl_jax._core.flexible import ridges
-from scsl_jax._core.flexible.evidence import Residuals
-from scsl_jax._core.numerics.batching import when
+from scsl_jax._core.flexible.evidence import Residuals, best_pairs, residuals_of
+from scsl_jax._core.numerics.batching import map_where, pick, when
+from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot, regress
 from scsl_jax._core.regression.design import Design
+from scsl_jax._core.regression.models import Fitted
 
 _PAIRS, _TRIPLES, _GROWN = 300, 32, 96  # tested in a round: every pair of up to 25 columns
 _HINTED = 10  # columns, which have 120 triples
 _PARENTS = 96  # the leading terms, from which others may grow
-_KIN = 48  # the most regressors that a term is compared with
+_KIN = 32  # the most regressors that a term is compared with
 
+_MIXERS = np.array([0x9E3779B1, 0x85EBCA77, 0xC2B2AE3D], np.uint32)
 _NOVEL = 1e-3  # a term adds nothing if they leave less than this share of it
 _FAINT, _STRONG = 3.0, 5.0  # t-values
 
 
+Offer = tuple[Terms, Array]
+"""Some terms, and which of them are real."""
+
+
+@program(Work.CELLS)
 def candidates(
-    frame: Frame, columns: Array, terms: Terms, residuals: Residuals, strength: Array, block: int
-) -> tuple[Terms, Array]:
-    """Products of columns that act on the same model, and which of them are real.
-
-    ``strength`` has the size of each column's t-value in each model, a row for a model.
-    """
-    count, varies = len(columns), frame.span > 0
-    is_apart = (frame.groups[:, None] != frame.groups) & varies & varies[:, None]
-    continuous = []  # offers that only such columns give
-    if frame.scales is not None:
-        # Columns that act only through their product still show in the residuals' spread.
-        sizes = residuals.values**2
-        sizes = frame.weights * (sizes - sizes.sum(axis=1, keepdims=True) / residuals.rows)
-        noise = 2 * jnp.sum(sizes**2, axis=1, keepdims=True) + 1e-12
-        hints = jnp.abs(dot(sizes, columns.T**2)) * jax.lax.rsqrt(noise) * ~frame.binary
-        strength = jnp.maximum(strength, hints)
-        continuous.append(_hinted_triples(jnp.max(hints * is_apart, axis=0), ~residuals.is_outcome))
-    strength *= is_apart
-
+    frame: Frame, terms: Terms, fitted: Fitted
+) -> tuple[Residuals, list[Offer], ridges.Planes | None]:
+    """Products of columns that act on the same model, and the planes to search for ridges."""
+    residuals, is_apart = residuals_of(frame, fitted), _is_apart(frame)
+    hints = jnp.zeros(()) if frame.scales is None else _hints(frame, residuals)
+    strength = is_apart * jnp.maximum(fitted.strength, hints)
     acts = (strength**2 / (strength**2 + _STRONG**2)) ** 2
-    priority = jnp.where(jnp.triu(is_apart), dot(acts.T, acts), -1).ravel()
-    top, place = jax.lax.top_k(priority, min(_PAIRS, count * (count - 1) // 2))
-    if frame.scales is not None:
-        continuous.append(ridges.candidates(frame, columns, terms, residuals, acts, block))
-    offers = (
-        (of_factors(code(place % count), code(place // count)), top >= 0),
+    a, b, top = best_pairs(acts, is_apart, _PAIRS)
+    offers = [
+        (of_factors(code(a), code(b)), top >= 0),
         _triples(strength),
-        *continuous,
         _grown(frame, terms.first(_PARENTS)),
-    )
-    offered, is_real = jax.tree.map(lambda *parts: jnp.concatenate(parts), *offers)
+    ]
+    if frame.scales is None:
+        return residuals, offers, None
+    offers.append(_hinted_triples(jnp.max(hints * is_apart, axis=0), ~frame.is_outcome))
+    return residuals, offers, ridges.planes(frame, terms, acts, is_apart)
 
+
+def _is_apart(frame: Frame) -> Array:
+    """(columns, columns) Whether two columns vary, and come from different variables."""
+    varies = frame.span > 0
+    return (frame.groups[:, None] != frame.groups) & varies & varies[:, None]
+
+
+def _hints(frame: Frame, residuals: Residuals) -> Array:
+    """Columns that act only through their product still show in the residuals' spread."""
+    sizes = residuals.values**2
+    sizes = frame.weights * (sizes - sizes.sum(axis=1, keepdims=True) / residuals.rows)
+    noise = 2 * jnp.sum(sizes**2, axis=1, keepdims=True) + 1e-12
+    return jnp.abs(dot(sizes, frame.values.T**2)) * jax.lax.rsqrt(noise) * ~frame.family.is_discrete
+
+
+@program(Work.CELLS)
+def distinct(frame: Frame, terms: Terms, offers: list[Offer]) -> Offer:
+    """The offers as one, less repeats and those that make no sense."""
+    offered, is_real = jax.tree.map(lambda *parts: jnp.concatenate(parts), *offers)
     # Two levels of one variable never coincide, and a binary column is its own square.
     a, b = offered.columns, jnp.roll(offered.columns, 1, axis=1)
-    is_sound = (a < 0) | (b < 0) | is_apart[a, b] | ((a == b) & ~frame.binary[a])
+    is_square = (a == b) & ~frame.family[a].is_discrete
+    is_sound = (a < 0) | (b < 0) | _is_apart(frame)[a, b] | is_square
     known = jnp.vstack([terms.codes, jnp.where(is_real[:, None], offered.codes, -1)])
-    is_earlier = np.tri(len(is_real), len(known), len(terms.codes) - 1, bool)
-    is_repeat = jnp.any(jnp.all(offered.codes[:, None] == known, axis=-1) & is_earlier, axis=1)
-    return offered, is_real & is_sound.all(axis=1) & ~is_repeat
+    # A sum that wraps around stands for the three codes.
+    names = jnp.sum(known.astype(jnp.uint32) * _MIXERS, axis=1)
+    first = jnp.argmax(names[len(terms.codes) :, None] == names, axis=1)
+    return offered, is_real & is_sound.all(axis=1) & (
+        first == jnp.arange(len(terms.codes), len(known))
+    )
 
 
 def _triples(strength: Array) -> tuple[Terms, Array]:
@@ -114,10 +131,19 @@ def _grown(frame: Frame, terms: Terms) -> tuple[Terms, Array]:
     return of_factors(terms.codes[parent, 0], terms.codes[parent, 1], extra.codes[factor]), top > 0
 
 
-def chi_squared(
-    frame: Frame, columns: Array, residuals: Residuals, design: Design | None, term: Terms
+@program(Work.FITS)
+def score(
+    frame: Frame, design: Design | None, residuals: Residuals, offer: Offer, *, block: int
 ) -> Array:
-    """(columns,) One product's t² in each model that it is not made of."""
+    """(terms, columns) Each term's t² in each model that it is not made of."""
+    terms, is_real = offer
+    # Terms that need the same work share blocks.
+    kind = is_real * (1 + (terms.order == 3) + 2 * jnp.any(terms.shapes != LINE, axis=1))
+    return map_where(lambda i: _score(frame, design, residuals, pick(terms, i)), kind, block)
+
+
+def _score(frame: Frame, design: Design | None, residuals: Residuals, term: Terms) -> Array:
+    columns = frame.values
     values = multiply(frame, columns, term)
     values -= values.sum() / residuals.rows
     if design is not None:
@@ -127,8 +153,8 @@ def chi_squared(
     is_part = (frame.groups[:, None] == frame.groups[term.columns]) & (term.columns >= 0)
     noise = jnp.maximum(dot(residuals.variances, values**2), 1e-12)
     squares = jnp.where(is_part.any(axis=1), 0, dot(residuals.values, values) ** 2 / noise)
-    luck = ridges.SELECTION_PENALTY * (term.shapes[0] == INDICATOR)
-    return squares * (1 - luck / jnp.maximum(squares.sum(), ridges.SELECTION_PENALTY))
+    penalty = ridges.SELECTION_PENALTY * (term.shapes[0] == INDICATOR)
+    return squares * (1 - penalty / jnp.maximum(squares.sum(), ridges.SELECTION_PENALTY))
 
 
 def _novel(design: Design, term: Terms, values: Array) -> Array:
@@ -141,6 +167,6 @@ def _novel(design: Design, term: Terms, values: Array) -> Array:
     rows = design.gram[0, 0]
     gram = jnp.outer(is_real, is_real) * design.gram[kin[:, None], kin] / rows
     inverse = regress(gram, len(kin), _NOVEL).inverse
-    slopes = jnp.zeros(len(is_kin)).at[kin].set(dot(inverse, dot(design.rows, values)[kin]) / rows)
-    novel = values - dot(slopes, design.rows)
+    slopes = jnp.zeros(len(is_kin)).at[kin].set(dot(inverse, design.project(values)[kin]) / rows)
+    novel = values - design.predict(slopes)
     return novel * (jnp.sum(novel**2) > _NOVEL * jnp.sum(values**2))

@@ -9,20 +9,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import counted_rows, mean_response, targets
-from scsl_jax._core.columns.frame import Frame, as_data, on_own_scale
+from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.columns.terms import Terms, code, no_terms, of_factors
-from scsl_jax._core.flexible import curves, products
+from scsl_jax._core.flexible import curves, products, ridges
 from scsl_jax._core.flexible.evidence import Residuals, threshold, weigh
-from scsl_jax._core.numerics.batching import map_where, pick
-from scsl_jax._core.numerics.sweep import NEGLIGIBLE, dot
-from scsl_jax._core.regression import design as designs
-from scsl_jax._core.regression.glm import curvature
-from scsl_jax._core.regression.models import Models
+from scsl_jax._core.numerics.staging import Work, program
+from scsl_jax._core.numerics.sweep import dot
+from scsl_jax._core.regression.design import Design
+from scsl_jax._core.regression.models import Fitted
 
 _NAMED = 3  # by a model in a round
 _RIVAL = 0.2  # weaker evidence than this share of the best may be its echo, and waits a round
-_ROWS_PER_TERM = 8
+ROWS_PER_TERM = 8
 
 
 class Misfit(NamedTuple):
@@ -53,25 +51,34 @@ def nothing_chosen(frame: Frame, slots: int) -> Choice:
     return Choice(no_terms(slots), misfit, jnp.array(False))
 
 
-def extend(frame: Frame, choice: Choice, models: Models, capacity: int, block: int) -> Choice:
+def extend(frame: Frame, design: Design, choice: Choice, fitted: Fitted, block: int) -> Choice:
     """Add the terms that the models, fitted on those chosen so far, still lack."""
-    columns, residuals = on_own_scale(frame), _residuals(frame, models)
-    count, varying = len(columns), jnp.sum(frame.span > 0)
-    offered, is_offered = products.candidates(
-        frame, columns, choice.terms, residuals, models.strength, max(block // 4, 1)
-    )
-    design = None if frame.scales is None else designs.build(frame, choice.terms.first(capacity))
-    squares = map_where(
-        lambda i: products.chi_squared(frame, columns, residuals, design, pick(offered, i)),
-        is_offered,
-        2 * block,
-    )
+    residuals, offers, planes = products.candidates(frame, choice.terms, fitted)
+    proposals = None
+    if planes is not None:
+        offers = [*offers, ridges.candidates(frame, residuals, planes, block=max(block // 4, 1))]
+        proposals = curves.propose(frame, choice.terms, residuals, block=max(block // 16, 1))
+    offer = products.distinct(frame, choice.terms, offers)
+    # Among binary columns no term refines another, so one program serves every design.
+    squares = products.score(frame, planes and design, residuals, offer, block=block)
+    return _select(frame, choice, residuals, offer, squares, proposals)
+
+
+@program(Work.NOTHING)
+def _select(
+    frame: Frame,
+    choice: Choice,
+    residuals: Residuals,
+    offer: products.Offer,
+    squares: Array,
+    proposals: curves.Proposal | None,
+) -> Choice:
+    (offered, is_offered), count, varying = offer, len(frame.span), jnp.sum(frame.span > 0)
     z = threshold(is_offered.sum() * varying)
     evidence = jax.vmap(lambda row: weigh(row, 1, z, residuals))(squares)
     owner = jnp.arange(len(evidence))  # each offered term's row of the evidence
 
-    if frame.scales is not None:
-        proposals = curves.propose(frame, columns, choice.terms, residuals, max(block // 16, 1))
+    if proposals is not None:
         column, shape = jnp.divmod(jnp.arange(count * len(curves.SHAPES)), len(curves.SHAPES))
         curved = of_factors(code(column, jnp.asarray(curves.SHAPES)[shape], proposals.cut[column]))
         offered = Terms(jnp.vstack([offered.codes, curved.codes]))
@@ -88,33 +95,8 @@ def extend(frame: Frame, choice: Choice, models: Models, capacity: int, block: i
     misfit = Misfit(
         size + jnp.sum(evidence * is_named, axis=0) / rows, outcomes | nonlinear_in, rows
     )
-    terms, is_full = _append(choice.terms, offered, priority, residuals.rows / _ROWS_PER_TERM)
+    terms, is_full = _append(choice.terms, offered, priority, residuals.rows / ROWS_PER_TERM)
     return Choice(terms, misfit, is_full)
-
-
-def _residuals(frame: Frame, models: Models) -> Residuals:
-    data = as_data(frame, observed_only=True)
-    counted, logistic = counted_rows(data), models.logistic[:, None]
-    values = counted * (targets(data) - mean_response(models.predictors, logistic))
-    rows = jnp.maximum(counted.sum(axis=1, keepdims=True), 1)
-    noise = jnp.sum(values**2, axis=1, keepdims=True) / rows
-    # What others determine has only rounding errors left, which no term would mend.
-    values *= noise > 10 * NEGLIGIBLE
-    expected = counted * jnp.where(logistic, curvature(models.predictors, logistic), noise)
-    gaps = jnp.zeros(()) if frame.present is None else (frame.weights > frame.present).sum(axis=1)
-    used = jnp.maximum(frame.weights.sum(), 1)
-    cross = dot(values, values.T)
-    sizes = jnp.maximum(jnp.diagonal(cross), 1e-12)
-    overlap = jnp.sum(cross**2 / jnp.outer(sizes, sizes)) / jnp.maximum(values.any(1).sum(), 1)
-    return Residuals(
-        values=values,
-        # The model's variance alone trusts it to be even, and the rows' own fails for rare events.
-        variances=(expected + values**2) / 2,
-        is_outcome=jnp.arange(len(values)) >= len(values) - frame.outcomes,
-        imputed=gaps / used,
-        rows=used,
-        overlap=jnp.maximum(overlap, 1),
-    )
 
 
 def _append(terms: Terms, offered: Terms, priority: Array, most: Array) -> tuple[Terms, Array]:

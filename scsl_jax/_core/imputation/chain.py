@@ -6,13 +6,14 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import ndtri
 
-from scsl_jax._core.columns.data import counted_rows
-from scsl_jax._core.columns.frame import Frame, as_data
+from scsl_jax._core.columns.frame import Frame, counted_rows, with_values
 from scsl_jax._core.columns.terms import Terms, evaluate
-from scsl_jax._core.imputation.fill import Draw, fill
-from scsl_jax._core.numerics.batching import pick
+from scsl_jax._core.families import Family
+from scsl_jax._core.imputation.fill import Sample, fill
+from scsl_jax._core.numerics import keys
+from scsl_jax._core.numerics.batching import pick, stack_one
+from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot
 from scsl_jax._core.regression import design as designs
 from scsl_jax._core.regression import glm
@@ -38,14 +39,16 @@ def has_gaps(frame: Frame) -> Array:
     return jnp.any(frame.weights > frame.present, axis=1) & (frame.span > 0)
 
 
-def impute(key: Array, frame: Frame, terms: Terms) -> Frame:
-    """One imputation, from a sheet whose gaps hold earlier values."""
+@program(Work.FITS)
+def impute(seed: Array, use: tuple, frame: Frame, terms: Terms, *, capacity: int) -> Frame:
+    """One imputation, from a frame whose gaps hold earlier values. ``use`` names its key."""
     count, m, present = len(frame.unit), frame.outcomes, frame.present
     assert present is not None
-    design = designs.build(frame, terms)
-    gram = factor(design.gram, 1 + count - m)
-    prior = design.ridge.at[1 : 1 + count].multiply(jnp.where(frame.binary, _RIDGE_FACTOR, 1))
-    counted = counted_rows(as_data(frame, observed_only=True))
+    key, terms, is_level = keys.derive(seed, *use), terms.first(capacity), frame.family.is_discrete
+    design, lines = designs.build(frame, terms, capacity=capacity), slice(1 + count - m, 1 + count)
+    gram = stack_one(factor(design.gram, design.ridge >= 0, lines))
+    prior = design.ridge.at[1 : 1 + count].multiply(jnp.where(is_level, _RIDGE_FACTOR, 1))
+    counted = counted_rows(frame)
     is_first = jnp.zeros(count, bool).at[frame.groups].max(has_gaps(frame))
     variables, order = is_first.sum(), jax.lax.top_k(is_first * 1.0, count)[1]
 
@@ -64,31 +67,34 @@ def impute(key: Array, frame: Frame, terms: Terms) -> Frame:
         def preconditioner(column: Array, variance: Array) -> Callable[[Array], Array]:
             # In a rare column's model, the prior outweighs the data for every rare regressor.
             scale = shown * jax.lax.rsqrt(variance + prior / frame.weights.sum())
-            solve = restrict(gram, shown, 1 + column)
-            return lambda score: scale * solve(scale * score)
+            solver = restrict(gram, jnp.int32(0), shown, shown[lines], 1 + column)
+            return lambda score: scale * solver.precondition(scale * score)
 
-        def model(column: Array, carry: tuple[_State, Draw]) -> tuple[_State, Draw]:
+        def model(column: Array, carry: tuple[_State, Sample]) -> tuple[_State, Sample]:
             state, draw = carry
-            binary, rows, offset = frame.binary[column], counted[column], jnp.zeros(())
+            family, rows, offset = frame.family[column], counted[column], jnp.zeros(())
             if frame.has_levels:
                 # A level starts against the reference alone, which may be too unlike it to say
                 # much. From then on it is fitted against all, as in a multinomial model.
                 rows = jnp.where(sweep > 0, present[column], rows)
                 offset = jnp.where(sweep > 0, -_rivals(state, first, end, column, 0), 0)
-            values = jnp.where(binary, state.frame.unit[column], state.rows[1 + column])
-            # The coefficients are drawn too: by Bayesian-bootstrap weights, or for least squares by
-            # noise on the response, which also moves a slope that rests on one observed carrier.
-            noise = state.noise[column]
-            response = glm.Response(values + ~binary * noise * ndtri(luck), binary)
-            intercept, start = glm.intercept(response, rows), state.coefficients[column]
+            values = jnp.where(is_level[column], state.frame.unit[column], state.rows[1 + column])
+            # The coefficients are drawn too.
+            noise, start = state.noise[column], state.coefficients[column]
+            resampled, weights = family.resample(values, noise, chance)
+            response, dispersion = (
+                glm.Response(resampled, family),
+                jnp.where(family.is_linear, noise**2, 1),
+            )
+            mean = response.mean(rows)
             coefficients, predictor, _ = glm.fit(
-                state.rows,
+                design._replace(rows=state.rows),
                 response,
-                rows * jnp.where(binary, -jnp.log(luck), 1),
-                prior * jnp.where(binary, 1, noise**2),
-                preconditioner(column, glm.curvature(intercept, binary)),
-                start.at[0].add(jnp.where(start.any(), 0, intercept)),
-                tolerance * jnp.where(binary, 1, jnp.maximum(noise**2, 1e-3)),
+                rows * weights,
+                prior * dispersion,
+                preconditioner(column, family.variance(mean)),
+                start.at[0].add(jnp.where(start.any(), 0, family.link(mean))),
+                tolerance * jnp.maximum(dispersion, 1e-3),
                 offset,
             )
 
@@ -98,7 +104,9 @@ def impute(key: Array, frame: Frame, terms: Terms) -> Frame:
                 coefficients=state.coefficients.at[column].set(coefficients),
                 noise=state.noise.at[column].set(jnp.where(noise > 0, noise, unexplained)),
             )
-            return state, draw.offer(column, predictor - offset, binary, uniform(column, 1))
+            return state, draw.offer(
+                column, predictor - offset, is_level[column], uniform(column, 1)
+            )
 
         def store(column: Array, state: _State) -> _State:
             filled, row = fill(state.frame, column, state.rows[1 + column], draw)
@@ -106,15 +114,15 @@ def impute(key: Array, frame: Frame, terms: Terms) -> Frame:
 
         def recentre(state: _State) -> _State:
             # Level by level, the odds of the reference would be slow to settle.
-            members = is_member[:, None] & frame.binary[:, None]
-            response = glm.Response(
-                1 - jnp.sum(members * state.frame.unit, axis=0), jnp.array(True)
-            )
-            variance = glm.curvature(glm.intercept(response, present[first]), response.binary)
+            members, family = (is_member & is_level)[:, None], Family.of(jnp.array(True))
+            is_reference = 1 - jnp.sum(members * state.frame.unit, axis=0)
+            is_reference, weights = family.resample(is_reference, jnp.zeros(()), chance)
+            response = glm.Response(is_reference, family)
+            variance = family.variance(response.mean(present[first] * 1.0))
             change = glm.fit(
-                state.rows,
+                design._replace(rows=state.rows),
                 response,
-                present[first] * -jnp.log(luck),
+                present[first] * weights,
                 prior,
                 preconditioner(first, variance),
                 0 * prior,
@@ -123,16 +131,16 @@ def impute(key: Array, frame: Frame, terms: Terms) -> Frame:
             ).coefficients
             return state._replace(coefficients=state.coefficients - members * change)
 
-        luck = uniform(first, 0)
+        chance = uniform(first, 0)
         if frame.has_levels:
-            has_rivals = (sweep > 0) & (jnp.sum(is_member & frame.binary) > 1)
+            has_rivals = (sweep > 0) & (jnp.sum(is_member & is_level) > 1)
             state = jax.lax.cond(has_rivals, recentre, lambda state: state, state)
-        state, draw = jax.lax.fori_loop(first, end, model, (state, Draw.blank(len(luck))))
+        state, draw = jax.lax.fori_loop(first, end, model, (state, Sample.blank(len(chance))))
         state = jax.lax.fori_loop(first, end, store, state)
         return _refresh_terms(state, terms, ~shown[1 + count :] & (terms.order > 0))
 
     start = _State(frame, design.rows, jnp.zeros((count, len(design.rows))), jnp.zeros(count))
-    return jax.lax.fori_loop(0, _SWEEPS * variables, update, start).frame
+    return with_values(jax.lax.fori_loop(0, _SWEEPS * variables, update, start).frame)
 
 
 def _rivals(
@@ -141,7 +149,7 @@ def _rivals(
     """(n,) log Σ exp(log odds) over a variable's other levels and its reference."""
 
     def add(other: Array, total: Array) -> Array:
-        is_rival = (other != column) & state.frame.binary[other]
+        is_rival = (other != column) & state.frame.family[other].is_discrete
         logits = dot(state.coefficients[other], state.rows)
         return jnp.where(is_rival, jnp.logaddexp(total, logits), total)
 

@@ -12,7 +12,7 @@ from scsl_jax._core.columns.scales import has_ties
 from scsl_jax._core.imputation.donors import match
 
 
-class Draw(NamedTuple):
+class Sample(NamedTuple):
     """One variable's new values, built up level by level."""
 
     level: Array  # (n,) the column that is 1, or −1 for the reference
@@ -21,19 +21,19 @@ class Draw(NamedTuple):
     chance: Array
 
     @classmethod
-    def blank(cls, rows: int) -> "Draw":
+    def blank(cls, rows: int) -> "Sample":
         zeros = jnp.zeros(rows)
         return cls(jnp.full(rows, -1, jnp.int32), zeros, zeros, zeros)
 
-    def offer(self, column: Array, predictor: Array, binary: Array, chance: Array) -> "Draw":
+    def offer(self, column: Array, predictor: Array, is_level: Array, chance: Array) -> "Sample":
         """Let each row take this level, with its share of the odds so far."""
-        logits = jnp.where(binary, predictor, -jnp.inf)
+        logits = jnp.where(is_level, predictor, -jnp.inf)
         normaliser = jnp.logaddexp(self.normaliser, logits)
         level = jnp.where(chance < jnp.exp(logits - normaliser), column, self.level)
-        return Draw(level, normaliser, predictor, chance)
+        return Sample(level, normaliser, predictor, chance)
 
 
-def fill(frame: Frame, column: Array, standardised: Array, draw: Draw) -> tuple[Frame, Array]:
+def fill(frame: Frame, column: Array, standardised: Array, draw: Sample) -> tuple[Frame, Array]:
     """The sheet with a column's gaps replaced, and that column standardised afresh."""
     present, scales, unit = frame.present, frame.scales, frame.unit[column]
     assert present is not None
@@ -58,7 +58,7 @@ def fill(frame: Frame, column: Array, standardised: Array, draw: Draw) -> tuple[
     def from_levels() -> tuple[Array, Array]:
         return (draw.level == column).astype(unit.dtype), scores
 
-    new_unit, new_scores = jax.lax.cond(frame.binary[column], from_levels, from_donors)
+    new_unit, new_scores = jax.lax.cond(frame.family[column].is_discrete, from_levels, from_donors)
     unit, scores = jnp.where(is_gap, new_unit, unit), jnp.where(is_gap, new_scores, scores)
     if scales is not None:
         scales = scales._replace(scores=scales.scores.at[column].set(scores))

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import counted_rows, rows_needed
-from scsl_jax._core.columns.frame import Frame, as_data
+from scsl_jax._core.columns.data import rows_needed
+from scsl_jax._core.columns.frame import Frame, counted_rows
 from scsl_jax._core.numerics.sweep import dot, regress
 from scsl_jax._core.predictors.linear import REDUNDANT, LinearFit
 from scsl_jax._core.status import Status
@@ -35,15 +35,16 @@ def pair_status(
     frame: Frame, linear: LinearFit, columns: Array, pairs: Array
 ) -> tuple[Array, Array]:
     """(p, m) Each pair's status before its search, and the number of rows that count toward it."""
-    (p, m), data = pairs.shape, as_data(frame, observed_only=True)
+    p, m = pairs.shape
     x_status, y_status = columns[:p, None], columns[-m:]
     constant = (x_status == Status.CONSTANT) | (y_status == Status.CONSTANT)
-    rows = jnp.full((p, m), data.weights.sum())
-    if data.observed is not None:
-        counted = counted_rows(data)
+    rows = jnp.full((p, m), frame.weights.sum())
+    if frame.has_levels or frame.present is not None:
+        counted = counted_rows(frame)
         x_rows, y_rows = counted[:p].T, counted[-m:].T
         rows = dot(x_rows.T, y_rows)
-        constant |= _is_flat(data.x, x_rows, y_rows) | _is_flat(data.y, y_rows, x_rows).T
+        x, y = frame.values[:p].T, frame.values[-m:].T
+        constant |= _is_flat(x, x_rows, y_rows) | _is_flat(y, y_rows, x_rows).T
     needed = rows_needed(linear.rank + jnp.sum(frame.span[-m:] > 0))
     status = jnp.select(
         [

@@ -1,35 +1,46 @@
-"""Total log odds ratios, from each binary outcome's model on X alone."""
+"""What the models on X alone say of all pairs at once, with no fit for any one of them."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import Data, counted_rows, mean_response
 from scsl_jax._core.columns.frame import Frame
-from scsl_jax._core.inference.exact import EMPTY, Exact, solver
+from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot
-from scsl_jax._core.regression.models import Models
+from scsl_jax._core.regression.models import Fitted
+from scsl_jax._core.regression.solver import EMPTY, Regressions
 
 
-def log_odds_ratios(exact: Exact, frame: Frame, data: Data, on_x: Models) -> tuple[Array, Array]:
-    """(p + c, m) For each unit of X, with their Wald standard errors; 0 for other outcomes.
+class Totals(NamedTuple):
+    """(p + c, m) tables."""
 
-    Where X_j enters through more than a line, this is the average slope of the fitted log odds
-    along X_j's own residual.
-    """
-    width, m = data.x.shape[1], data.y.shape[1]
-    own = jnp.any(exact.design.factors == jnp.arange(width)[:, None, None], axis=-1)
-    fitted = mean_response(on_x.predictors, on_x.logistic[:, None])
-    residuals = (counted_rows(data) * (exact.targets - fitted))[:width]
-    residuals -= data.weights * residuals.sum(axis=1, keepdims=True) / data.weights.sum()
-    reach = frame.span[:width] * jnp.sum(residuals * frame.unit[:width], axis=1)
-    contrasts = own * dot(residuals, exact.design.rows.T)
-    contrasts *= jnp.where(reach != 0, 1 / reach, 0)[:, None]
+    log_ratios: Array  # for each unit of X, where the outcome's family has a ratio
+    errors: Array  # Wald's; 0 where it has none
+    screen: Array  # roughly the exact z at the empty set, terms and all
 
-    def of_outcome(k: Array) -> tuple[Array, Array]:
-        solve, _ = solver(exact, width + k, -2, jnp.zeros(m, bool))
-        solved = jax.vmap(solve.__call__)(contrasts) * data.binary[width + k]
-        variance = jnp.sum(solved * contrasts, axis=1)
-        return dot(solved, exact.anchors[EMPTY, width + k]), jnp.sqrt(jnp.maximum(variance, 0))
 
-    return jax.vmap(of_outcome, out_axes=1)(jnp.arange(m))
+@program(Work.CELLS)
+def totals(frame: Frame, regressions: Regressions, on_x: Fitted) -> Totals:
+    """Where X_j enters through more than a line, its slope is the average along its residual."""
+    design, width = regressions.design, len(frame.values) - frame.outcomes
+    rows, d = frame.weights.sum(), len(design.gram)
+    rx, ry = on_x.residuals[:width], on_x.residuals[width:]
+    rx -= frame.weights * rx.sum(axis=1, keepdims=True) / rows
+    own = jnp.any(design.factors == jnp.arange(width)[:, None, None], axis=-1)
+    contrasts = own * dot(rx, design.rows.T)
+    along = dot(contrasts, on_x.models.coefficients[width:, :d].T)
+
+    def variance(entry: Array) -> Array:
+        return jnp.sum(dot(contrasts, regressions.hessians.inverse[entry]) * contrasts, axis=1)
+
+    variances = jax.vmap(variance, out_axes=1)(regressions.entries[EMPTY, width:])
+    reach = frame.span[:width] * jnp.sum(rx * frame.unit[:width], axis=1)
+    per_unit = jnp.where(reach != 0, 1 / reach, 0)[:, None] * frame.family.has_ratio[width:]
+
+    # With the mean curvature, since Wald's own z falls again as a fit nears separation.
+    u = dot(rx, ry.T) + along * on_x.models.curvatures[width:]
+    noise = jnp.outer(jnp.sum(rx**2, axis=1), jnp.sum(ry**2, axis=1))
+    screen = u * jnp.sqrt(rows / (noise + u**2 + 1e-30))
+    return Totals(along * per_unit, jnp.sqrt(jnp.maximum(variances, 0)) * jnp.abs(per_unit), screen)

@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.numerics.saddlepoint import Law, normal_score
-from scsl_jax._core.numerics.sweep import dot
 from scsl_jax._core.regression.design import Design
 
 _BINS = 48  # of the residuals, and of the weights a
@@ -34,9 +33,9 @@ def spread(design: Design, shown: Array, residuals: Array, weights: Array) -> Ar
         slope = jnp.where(scores[i] ** 2 > needed * lengths[i], scores[i] / lengths[i], 0)
         return slopes.at[i].add(slope), scores - slope * design.gram[i]
 
-    start = jnp.zeros(len(shown)), dot(design.rows, sizes)
+    start = jnp.zeros(len(shown)), design.project(sizes)
     slopes, _ = jax.lax.fori_loop(0, _SPREAD_REGRESSORS, pursue, start)
-    return jnp.maximum(1 + dot(slopes, design.rows), _LEAST_SPREAD)
+    return jnp.maximum(1 + design.predict(slopes), _LEAST_SPREAD)
 
 
 def slope_variance(a: Array, errors: Array, modelled: Array) -> Array:
@@ -54,9 +53,7 @@ def empirical_score(rx: Array, ry: Array, sigma: Array, weights: Array, lattice:
     a = rx * sigma * size * jnp.where(u < 0, -1, 1)
     variance, largest = jnp.sum(a**2), jnp.maximum(jnp.abs(a).max(), 1e-15)
 
-    place = jnp.arcsinh(errors / size)
-    counts, totals = _by_bin(place / jnp.abs(place).max(), weights, errors / size)
-    values, chances = totals / jnp.maximum(counts, 1), counts / rows
+    values, chances = histogram(errors / size, weights)
     # Each bin of a stands for equal weights with the same second and third moments.
     squares, cubes = _by_bin(a / largest, jnp.where(jnp.abs(a) > _LARGE * largest, a**2, 0), a)
     typical = jnp.where(squares > 0, cubes / squares, 1)
@@ -79,6 +76,13 @@ def empirical_score(rx: Array, ry: Array, sigma: Array, weights: Array, lattice:
     seen = slope_variance(rx, ry - u / jnp.sum(rx**2) * rx, variance)
     shrunk = jnp.abs(u) * jnp.sqrt(jnp.minimum(variance / seen, 1))
     return jnp.sign(u) * normal_score(shrunk, law, lattice)
+
+
+def histogram(standardised: Array, weights: Array) -> tuple[Array, Array]:
+    """The mean and the share of each bin. Bins widen toward the tails."""
+    place = jnp.arcsinh(standardised)
+    counts, totals = _by_bin(place / jnp.maximum(jnp.abs(place).max(), 1), weights, standardised)
+    return totals / jnp.maximum(counts, 1), counts / jnp.maximum(counts.sum(), 1)
 
 
 def _by_bin(place: Array, weights: Array, values: Array) -> Array:

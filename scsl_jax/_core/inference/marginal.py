@@ -1,44 +1,53 @@
-"""The test of a pair with nothing conditioned on, for comparison with the causal one."""
+"""The test of each pair with nothing conditioned on, for comparison with the causal one.
 
-from typing import NamedTuple
+With no regressors, a test needs only sums of powers, which one matrix product gives for all pairs,
+and for the saddlepoint a histogram of each column. So no pair makes a pass over the rows.
+"""
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import Data, counted_rows, pair_weights, targets
-from scsl_jax._core.inference.tail import Side, compare
-from scsl_jax._core.numerics.batching import when
-from scsl_jax._core.numerics.sweep import dot
-from scsl_jax._core.regression import glm
+from scsl_jax._core.columns.frame import Frame, counted_rows
+from scsl_jax._core.families import GAUSSIAN
+from scsl_jax._core.inference.empirical import histogram
+from scsl_jax._core.inference.tail import gcm_score
+from scsl_jax._core.numerics.staging import Work, program
+from scsl_jax._core.numerics.sweep import NEGLIGIBLE, dot
 
 
-class Margins(NamedTuple):
-    # Two binary columns have four kinds of row, which spares the saddlepoint its passes over all n.
-    counts: Array  # (p + c, m, 4)
-    targets: Array | None  # unless all columns are binary
+@program(Work.CELLS)
+def marginal_scores(frame: Frame) -> Array:
+    """(p + c, m) The normal score of each X against each outcome."""
+    values, counted = frame.family.target(frame.values), counted_rows(frame, with_gaps=True)
+    m, is_mixed = frame.outcomes, GAUSSIAN in frame.family.among
+    powers = jnp.stack([counted * values**power for power in range(2 + is_mixed)], axis=1)
+    x, y = (side.reshape(-1, values.shape[1]) for side in (powers[:-m], powers[-m:]))
+    sums = dot(x, y.T).reshape(len(values) - m, -1, m, powers.shape[1]).swapaxes(1, 2)
+    atoms = jax.vmap(histogram)(frame.values, counted) if is_mixed else None
 
+    def of_pair(sums: Array, a: Array, b: Array) -> Array:
+        rows = jnp.maximum(sums[0, 0], 1)
+        means = jnp.stack([sums[1, 0], sums[0, 1]]) / rows
+        squares = jnp.stack([sums[-1, 0], sums[0, -1]]) - rows * means**2
+        u, is_x = sums[1, 1] - rows * means.prod(), frame.family[b].is_linear
+        # One side's law gives the tail, with the other side's values as its weights.
+        own, other = jnp.where(is_x, 0, 1), jnp.where(is_x, 1, 0)
+        columns, share = jnp.stack([a, b]), means[other]
+        points, chances = jnp.arange(2) - share, jnp.stack([1 - share, share])
+        z, is_discrete = u, frame.family[columns].is_discrete
+        if atoms is not None:
+            centring = jnp.stack([means**2, -2 * means, jnp.ones(2)], axis=1)
+            z = gcm_score(u, dot(dot(centring[0], sums), centring[1]), squares.prod(), rows)
+            seen, shares = (table[columns[other]] for table in atoms)
+            seen -= dot(shares, seen)
+            seen *= jnp.sqrt(squares[other] / rows / dot(shares, seen**2))
+            two = jnp.pad(jnp.stack([points, chances]), ((0, 0), (0, len(seen) - 2)))
+            points, chances = jnp.where(is_discrete[other], two, jnp.stack([seen, shares]))
+        family, varies = frame.family[columns[own]], jnp.all(squares > NEGLIGIBLE * 10)
+        points = jnp.where(varies, points, 1)
+        z = family.score(u, points, family.link(means[own]), rows * chances, is_discrete.prod(), z)
+        return jnp.where(varies & jnp.isfinite(z), z * jnp.sqrt(1 - 1 / rows), 0)
 
-def margins(data: Data, all_binary: bool) -> Margins:
-    width, values, counted = data.x.shape[1], targets(data), counted_rows(data)
-    cells = jnp.stack([counted * (1 - values), counted * values], axis=1)
-    x, y = (side.reshape(-1, len(data.weights)) for side in (cells[:width], cells[width:]))
-    counts = dot(x, y.T).reshape(width, 2, -1, 2).transpose(0, 2, 3, 1)
-    return Margins(counts.reshape(width, -1, 4), None if all_binary else values)
-
-
-def marginal_statistic(data: Data, margins: Margins, j: Array, k: Array) -> Array:
-    """The normal score of X_j against Y_k."""
-    columns = jnp.stack([j, data.x.shape[1] + k])
-    binary = data.binary[columns]
-
-    def on(values: Array, weights: Array, is_binary: bool) -> Array:
-        responses = glm.Response(values, binary | is_binary)
-        means = jax.vmap(glm.intercept, (0, None))(responses, weights)
-        sides = Side(responses, jnp.broadcast_to(means[:, None], values.shape), jnp.ones(2, bool))
-        return compare(sides, weights, jnp.ones(()), binary * 1.0, all_binary=is_binary)[0]
-
-    z = on(jnp.array([[0.0, 1, 0, 1], [0, 0, 1, 1]]), margins.counts[j, k], True)
-    if (values := margins.targets) is None:
-        return z
-    return when(~binary.all(), lambda: on(values[columns], pair_weights(data, *columns), False), z)
+    columns = jnp.arange(len(values))
+    return jax.vmap(jax.vmap(of_pair, (0, None, 0)), (0, 0, None))(sums, columns[:-m], columns[-m:])

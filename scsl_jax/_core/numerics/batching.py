@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.custom_batching import custom_vmap
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, PartitionSpec
+from jax.typing import ArrayLike
 
 
 def map_in_blocks(function: Callable[[Array], Any], inputs: Array, most: int) -> Any:
@@ -28,22 +29,21 @@ def map_where(function: Callable[[Array], Any], wanted: Array, most: int) -> Any
 
     ``wanted`` may hold small numbers in place of True: equal ones then share blocks.
     """
-    count, live = len(wanted), jnp.count_nonzero(wanted)
+    count = len(wanted)
     block = min(most, count)
-    _, order = jax.lax.top_k(jnp.pad(wanted, (0, -count % block)) * 1.0, count + -count % block)
+    order, is_live = most_urgent(jnp.where(wanted, wanted * 1.0, -jnp.inf), count + -count % block)
     # Jitted, so that finding the shapes and making the loop share one trace.
     batched = jax.jit(jax.vmap(function) if block > 1 else lambda i: stack_one(function(i[0])))
 
     def run_block(turn: Array, outputs: Any) -> Any:
-        lanes = jax.lax.dynamic_slice_in_dim(order, turn * block, block)
-        is_live = turn * block + jnp.arange(block) < live
-        destination = jnp.where(is_live, lanes, count)
-        new = batched(jnp.where(is_live, lanes, lanes[0]))
-        return jax.tree.map(lambda a, b: a.at[destination].set(b, mode="drop"), outputs, new)
+        lanes, live = (
+            jax.lax.dynamic_slice_in_dim(a, turn * block, block) for a in (order, is_live)
+        )
+        return put(outputs, lanes, live, batched(jnp.where(live, lanes, lanes[0])))
 
     shapes = batched.trace(order[:block]).out_info
     blank = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), shapes)
-    return jax.lax.fori_loop(0, -(-live // block), run_block, blank)
+    return jax.lax.fori_loop(0, -(-is_live.sum() // block), run_block, blank)
 
 
 def stack_one(tree: Any) -> Any:
@@ -83,7 +83,7 @@ def drain(
     states: Any,
     *,
     chunk: int,
-    max_chunks: Array | int,
+    max_chunks: ArrayLike,
     mesh: Mesh | None = None,
 ) -> Any:
     """Apply ``step(shared, state)`` to the most urgent states, a chunk at a time, until none waits.
@@ -102,49 +102,62 @@ def drain(
         mesh: Devices along one axis.
     """
 
-    def changes(shared: Any, state: Any) -> Any:
-        # Each leaf that is written back is one more kernel to compile.
-        return jax.tree.map(
-            lambda old, new: None if new is old else new, state, step(shared, state)
-        )
-
-    batched = jax.vmap(changes, (None, 0))
-    step_all = batched if mesh is None else _spread(batched, mesh)
+    batched = jax.vmap(lambda shared, state: changes(state, step(shared, state)), (None, 0))
+    step_all = batched if mesh is None else over_devices(batched, mesh)
 
     def run_chunk(carry: tuple[Any, Array]) -> tuple[Any, Array]:
         states, done = carry
-        scores = urgency(states)
-        count = len(scores)
-        padded = jnp.pad(scores, (0, max(chunk - count, 0)), constant_values=-jnp.inf)
-        top, lanes = jax.lax.top_k(padded, chunk)
-        # Idle lanes copy the first, so they are never the slowest; their results are dropped.
-        source = jnp.where(top > -jnp.inf, lanes, lanes[0])
-        destination = jnp.where(top > -jnp.inf, lanes, count)
-        stepped = step_all(shared, jax.tree.map(lambda leaf: leaf[source], states))
-
-        def store(leaf: Array, new: Array | None) -> Array:
-            if new is None:
-                return leaf
-            return leaf.at[destination].set(new.astype(leaf.dtype), mode="drop")
-
-        return jax.tree.map(store, states, stepped), done + 1
+        lanes, is_live = most_urgent(urgency(states), chunk)
+        return put(states, lanes, is_live, step_all(shared, pick(states, lanes))), done + 1
 
     def has_work(carry: tuple[Any, Array]) -> Array:
         states, done = carry
         return jnp.any(urgency(states) > -jnp.inf) & (done < max_chunks)
 
-    states, _ = jax.lax.while_loop(has_work, run_chunk, (states, jnp.array(0)))
-    if mesh is None:
-        return states
-    # Every process must be able to read them.
-    return jax.lax.with_sharding_constraint(states, NamedSharding(mesh, PartitionSpec()))
+    return jax.lax.while_loop(has_work, run_chunk, (states, jnp.array(0)))[0]
 
 
-def _spread(step_all: Callable[[Any, Any], Any], mesh: Mesh) -> Callable[[Any, Any], Any]:
-    def step_and_share(shared: Any, states: Any) -> Any:
-        return jax.lax.all_gather(step_all(shared, states), mesh.axis_names, tiled=True)
+def most_urgent(scores: Array, count: int) -> tuple[Array, Array]:
+    """The places of the highest scores, and which of them are above −inf."""
+    padded = jnp.pad(scores, (0, max(count - len(scores), 0)), constant_values=-jnp.inf)
+    top, lanes = jax.lax.top_k(padded, count)
+    # Idle lanes copy the first, so they are never the slowest.
+    return jnp.where(top > -jnp.inf, lanes, lanes[0]), top > -jnp.inf
 
-    whole, split = PartitionSpec(), PartitionSpec(mesh.axis_names)
-    return jax.shard_map(
-        step_and_share, mesh=mesh, in_specs=(whole, split), out_specs=whole, check_vma=False
-    )
+
+def changes(before: Any, after: Any) -> Any:
+    """None for each leaf that a step left alone, since to write it back is one more kernel."""
+    return jax.tree.map(lambda old, new: None if new is old else new, before, after)
+
+
+def put(states: Any, lanes: Array, is_live: Array, changed: Any) -> Any:
+    """Write the live lanes' ``changes`` back."""
+
+    def store(leaf: Array, new: Array | None) -> Array:
+        if new is None:
+            return leaf
+        places = jnp.where(is_live, lanes, len(leaf))
+        return leaf.at[places].set(new.astype(leaf.dtype), mode="drop")
+
+    return jax.tree.map(store, states, changed)
+
+
+def over_devices(batched: Callable[[Any, Any], Any], mesh: Mesh) -> Callable[[Any, Any], Any]:
+    """Deal the lanes of a second argument out in turn, so that all devices get some live ones."""
+
+    def on_device(shared: Any, dealt: Any) -> Any:
+        own = batched(shared, jax.tree.map(lambda leaf: leaf[:, 0], dealt))
+        return jax.lax.all_gather(own, mesh.axis_names, axis=1)
+
+    def spread(shared: Any, lanes: Any) -> Any:
+        def deal(leaf: Array) -> Array:
+            return leaf.reshape(len(leaf) // mesh.size, mesh.size, *leaf.shape[1:])
+
+        whole, split = PartitionSpec(), PartitionSpec(None, mesh.axis_names)
+        mapped = jax.shard_map(
+            on_device, mesh=mesh, in_specs=(whole, split), out_specs=whole, check_vma=False
+        )
+        gathered = mapped(shared, jax.tree.map(deal, lanes))
+        return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2), gathered)
+
+    return spread

@@ -99,51 +99,13 @@ def _frozen(law: Law) -> Law:
     return Law(lambda t: jax.lax.stop_gradient(law.cumulants(t)), *jax.lax.stop_gradient(law[1:]))
 
 
-def bernoulli_score(
+def signed_score(
+    u: Array,
     a: Array,
-    y: Array,
-    logits: Array,
-    weights: Array,
+    law: Callable[[Array], Law],
     lattice: Array | float = 0.0,
     smooth: bool = False,
 ) -> Array:
-    """``saddlepoint``, for an ``a`` that may move in steps."""
-    logits = jnp.clip(logits, -30, 30)
-    # Mirror each row so that μ ≤ 1/2, where float32 is finest, and then the problem so that U ≥ 0.
-    odds, is_mirrored = jnp.exp(-jnp.abs(logits)), logits > 0
-    mean = odds / (1 + odds)
-    a = jnp.where(weights > 0, jnp.where(is_mirrored, -a, a), 0)
-    u = jnp.sum(weights * a * (jnp.where(is_mirrored, 1 - y, y) - mean))
+    """``normal_score`` for a U = Σ a · error of either sign, whose law follows from a."""
     sign = jnp.where(u < 0, -1, 1)
-    a *= sign
-
-    def cumulants(t: Array) -> tuple[Array, Array, Array]:
-        tilt = t * a
-        capped = jnp.minimum(tilt, 60)  # beyond this the term is linear, and exp would overflow
-        k = jnp.log1p(mean * jnp.expm1(capped)) + (tilt - capped) - tilt * mean
-        tilted = jax.nn.sigmoid(capped - jnp.abs(logits))
-        terms = k, a * (tilted - mean), a**2 * tilted * (1 - tilted)
-        value, slope, curvature = (jnp.sum(weights * term) for term in terms)
-        return value, slope, curvature
-
-    variances = weights * a**2 * mean * (1 - mean)
-    variance = jnp.maximum(variances.sum(), 1e-30)
-    law = Law(cumulants, variance, jnp.sum(variances * a * (1 - 2 * mean)) / variance, abs(a).max())
-    return sign * normal_score(sign * u, law, lattice, smooth)
-
-
-def saddlepoint(a: Array, y: Array, logits: Array, weights: Array | None = None) -> Array:
-    """The normal score z of U = Σ a(y − μ), where y ~ Bernoulli(μ) and μ = sigmoid(logits).
-
-    It is signed like U, and has U's saddlepoint tail (Barndorff-Nielsen, 1986), which unlike the
-    normal one holds for rare events. It is differentiable in every argument.
-
-    Args:
-        a: (n,) The other column's residuals.
-        y: (n,) Zeros and ones.
-        logits: (n,) Fitted log odds of y.
-        weights: (n,) How many times each row counts.
-    """
-    a, y, logits = (jnp.asarray(vector, float) for vector in (a, y, logits))
-    weights = jnp.ones_like(a) if weights is None else weights
-    return bernoulli_score(a, y, logits, weights, smooth=True)
+    return sign * normal_score(sign * u, law(sign * a), lattice, smooth)

@@ -97,7 +97,9 @@ def each(function: Callable[[Any], Any], items: Any, is_wanted: Array) -> Any:
 
     The host keeps lists, which spare it a copy of each item. ``stacked`` takes either form.
     """
-    if isinstance(items, list) and (_host.get() is not None or len(items) == 1):
+    if is_wanted.shape == (1,):
+        return [function(first(items))]
+    if _host.get() is not None:
         return [function(item) for item in items]
     items = stacked(items)
     return map_where(lambda i: function(pick(items, i)), is_wanted, 1)

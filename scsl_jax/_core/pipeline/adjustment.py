@@ -1,26 +1,26 @@
-"""The steps that settle what every model is fitted on: scales, terms, and a first imputation.
+"""The rounds that settle what every model is fitted on: scales, terms, and a first imputation.
 
-    read → (redraw → fit → extend), until no model lacks a term
-
-``room`` is how many of the terms' slots a program has rows for, and ``block`` how many models it
-fits at once.
+read → (impute → fit → extend), until no model lacks a term
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from scsl_jax._core.columns import frame
+from scsl_jax._core.columns import frame as frames
 from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.columns.scales import with_scales
-from scsl_jax._core.flexible import selection as choose
+from scsl_jax._core.flexible import selection
 from scsl_jax._core.flexible.selection import Choice
 from scsl_jax._core.imputation.chain import has_gaps, impute
 from scsl_jax._core.numerics import keys
-from scsl_jax._core.pipeline.spec import Spec
-from scsl_jax._core.regression import models
-from scsl_jax._core.regression.models import Models
+from scsl_jax._core.numerics.staging import Work, program
+from scsl_jax._core.pipeline.spec import Sizes, Spec
+from scsl_jax._core.regression import design as designs
+from scsl_jax._core.regression import solver
+from scsl_jax._core.regression.models import Models, unfitted
 
 _MOST_ROUNDS = 10
 _ROUNDS_WITH_GAPS = 3  # the fewest: ranks and imputed values depend on each other
@@ -34,43 +34,42 @@ class Adjustment(NamedTuple):
     is_open: Array  # another round is needed
 
 
-def read(
-    values: Array, groups: Array, *, outcomes: int, spec: Spec, slots: int, block: int
-) -> Adjustment:
+def read(values: Array, groups: Array, outcomes: int, spec: Spec, slots: int) -> Adjustment:
     """From (columns, n) numbers, with the outcomes last."""
-    columns = frame.read(
-        values, groups, outcomes, keep_gaps=spec.imputes, has_levels=spec.has_levels
-    )
+    state = _read(values, groups, outcomes=outcomes, spec=spec, slots=slots)
     if spec.rescales:
-        columns = with_scales(columns, columns.present, block)
-    choice = choose.nothing_chosen(columns, slots)
-    is_open = jnp.array(spec.has_models)
-    return Adjustment(columns, choice, models.unfitted(columns, slots), jnp.int32(0), is_open)
+        return state._replace(frame=with_scales(state.frame, np.False_))
+    return state
 
 
-def redraw(seed: Array, state: Adjustment, *, capacity: int, block: int) -> Frame:
-    """Fill the gaps afresh. A column's ranks are those of all its rows, not of the observed."""
-    key = keys.derive(seed, keys.PILOT, state.rounds)
-    filled = impute(key, state.frame, state.choice.terms.first(capacity))
-    return filled if filled.scales is None else with_scales(filled, None, block)
+@program(Work.CELLS)
+def _read(values: Array, groups: Array, *, outcomes: int, spec: Spec, slots: int) -> Adjustment:
+    frame = frames.read(values, groups, outcomes, spec.families, spec.imputes, spec.has_levels)
+    choice, is_open = selection.nothing_chosen(frame, slots), jnp.array(spec.has_models)
+    return Adjustment(frame, choice, unfitted(frame, slots), jnp.int32(0), is_open)
 
 
-def fit(state: Adjustment, with_outcomes: Array, *, capacity: int, block: int) -> Models:
-    """Every column's model: on all the others, or on X alone."""
-    start = state.models.coefficients
-    return models.fit(
-        state.frame, state.choice.terms, start, with_outcomes, capacity=capacity, block=block
-    )
-
-
-def extend(
-    state: Adjustment, *, spec: Spec, capacity: int, block: int
-) -> tuple[Choice, Array, Array]:
-    """The terms that the models lack, the rounds so far, and whether to go on."""
-    choice, rounds = state.choice, state.rounds + 1
-    if spec.has_terms:
-        choice = choose.extend(state.frame, choice, state.models, capacity, block)
-    is_open = (choice.terms.count > state.choice.terms.count) & (rounds < _MOST_ROUNDS)
+def adjust(seed: Array, state: Adjustment, spec: Spec, sizes: Sizes) -> Adjustment:
+    """One round."""
+    frame, choice, models = state.frame, state.choice, state.models
     if spec.imputes:
-        is_open |= has_gaps(state.frame).any() & (rounds < _ROUNDS_WITH_GAPS)
-    return choice, rounds, is_open
+        use = np.int32(keys.PILOT), state.rounds
+        frame = impute(seed, use, frame, choice.terms, capacity=sizes.capacity)
+        if spec.rescales:
+            frame = with_scales(frame, np.True_)
+    design = designs.build(frame, choice.terms, capacity=sizes.capacity)
+    regressions = solver.prepare(frame, design, models, models, np.False_)
+    fitted = solver.fit_models(frame, regressions, solver.FULL, sizes.lanes, sizes.block)
+    if spec.has_terms:
+        choice = selection.extend(frame, design, choice, fitted, sizes.block)
+    rounds, is_open = _goes_on(frame, state.choice, choice, state.rounds)
+    return Adjustment(frame, choice, fitted.models, rounds, is_open)
+
+
+@program(Work.NOTHING)
+def _goes_on(frame: Frame, before: Choice, after: Choice, rounds: Array) -> tuple[Array, Array]:
+    rounds += 1
+    is_open = (after.terms.count > before.terms.count) & (rounds < _MOST_ROUNDS)
+    if frame.present is not None:
+        is_open |= has_gaps(frame).any() & (rounds < _ROUNDS_WITH_GAPS)
+    return rounds, is_open

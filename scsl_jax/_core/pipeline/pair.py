@@ -44,14 +44,24 @@ class Pair(NamedTuple):
     confounders: Array  # (3,) places among X and the covariates, or −1
 
 
+def urgency(pairs: Pair, stage: Stage) -> Array:
+    """The order in which waiting pairs are taken; −inf for the others.
+
+    Pairs at the same point in a stage, of one outcome and with like evidence take about as long,
+    so they share chunks.
+    """
+    turn = pairs.steps * pairs.mask.shape[1] + pairs.k + 1 / (2 + jnp.abs(pairs.statistic))
+    return jnp.where(pairs.stage == stage, -jnp.nan_to_num(turn), -jnp.inf)
+
+
 def has_stopped(statistic: Array, log_stop_p: Array) -> Array:
     """The early stop: p has passed ``stop_p``, and further sets could only raise it."""
     return log_p_value(statistic) > log_stop_p
 
 
-def is_settled(context: Shared, j: Array, k: Array, statistic: Array) -> Array:
+def is_settled(shared: Shared, j: Array, k: Array, statistic: Array) -> Array:
     """Whether an amortised statistic stops a pair with no exact test."""
-    return has_stopped(statistic, context.log_stop_p) & ~context.misfit.may_hide(j, k)
+    return has_stopped(statistic, shared.log_stop_p) & ~shared.misfit.may_hide(j, k)
 
 
 def move_on(pair: Pair, stage: Array | Stage) -> Pair:

@@ -12,10 +12,10 @@ from scsl_jax._core.search.visited import Visited
 _LEAST_STARTS = 8
 
 
-def screen(context: Shared, pair: Pair, spec: Spec) -> Pair:
+def screen(shared: Shared, pair: Pair, spec: Spec) -> Pair:
     """A little searching, which is enough to stop most null pairs."""
     strategy = spec.strategy
-    visited = strategy.screen(problem(context, pair.j, pair.k, spec), pair.steps)
+    visited = strategy.screen(problem(shared, pair.j, pair.k, spec), pair.steps)
     done = len(visited.masks) * pair.steps
     pair = _record(pair, visited, done)
     # Where every descent ends about as low, more starts would find nothing new.
@@ -24,21 +24,21 @@ def screen(context: Shared, pair: Pair, spec: Spec) -> Pair:
     goes_on = (pair.steps + 1 < strategy.rounds) & (
         is_open | (done + len(visited.masks) < _LEAST_STARTS)
     )
-    after = _after_search(context, pair, spec)
+    after = _after_search(shared, pair, spec)
     stage = jnp.where(goes_on, Stage.SCREEN, Stage.SEARCH if strategy.searches else after)
-    stage = jnp.where(has_stopped(pair.statistic, context.log_stop_p), after, stage)
+    stage = jnp.where(has_stopped(pair.statistic, shared.log_stop_p), after, stage)
     return move_on(pair._replace(highest=highest), stage)
 
 
-def search(context: Shared, pair: Pair, spec: Spec) -> Pair:
+def search(shared: Shared, pair: Pair, spec: Spec) -> Pair:
     """The whole search of a pair that passed the screen."""
-    visited, penalty = spec.strategy.search(problem(context, pair.j, pair.k, spec))
+    visited, penalty = spec.strategy.search(problem(shared, pair.j, pair.k, spec))
     # A penalty belongs to its set, so a search that has one must not lose to the screen.
     pair = pair._replace(
         statistic=jnp.where(penalty > 0, jnp.inf, pair.statistic), pending_penalty=penalty
     )
     pair = _record(pair, visited, len(pair.trace) - len(visited.masks))
-    return move_on(pair, _after_search(context, pair, spec))
+    return move_on(pair, _after_search(shared, pair, spec))
 
 
 def _record(pair: Pair, visited: Visited, offset: Array | int) -> Pair:
@@ -53,7 +53,8 @@ def _record(pair: Pair, visited: Visited, offset: Array | int) -> Pair:
     return pair._replace(mask=mask, pending=mask, statistic=statistic)
 
 
-def _after_search(context: Shared, pair: Pair, spec: Spec) -> Array:
+def _after_search(shared: Shared, pair: Pair, spec: Spec) -> Array:
     """A pair that has stopped may still need the test of its total effect."""
-    is_over = is_settled(context, pair.j, pair.k, jnp.stack([pair.statistic, pair.total])).all()
+    is_over = is_settled(shared, pair.j, pair.k, pair.statistic)
+    is_over &= has_stopped(pair.total, shared.log_stop_p)
     return jnp.where(spec.cfg.refit & ~is_over, Stage.REFIT, Stage.DESCRIBE)

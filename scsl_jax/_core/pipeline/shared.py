@@ -1,51 +1,65 @@
 """Everything that is fitted once for a data set, and then read by every pair."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
 from scsl_jax._core.columns.data import Data
-from scsl_jax._core.columns.frame import Frame, as_data
+from scsl_jax._core.columns.frame import Frame, as_data, with_values
 from scsl_jax._core.flexible.selection import Misfit
 from scsl_jax._core.imputation.chain import has_gaps, impute
-from scsl_jax._core.inference import effects as odds
-from scsl_jax._core.inference import exact, marginal
+from scsl_jax._core.inference import effects, exact
+from scsl_jax._core.inference.marginal import marginal_scores
 from scsl_jax._core.numerics import keys
-from scsl_jax._core.numerics.batching import map_where, pick, stack_one
+from scsl_jax._core.numerics.batching import pick
+from scsl_jax._core.numerics.staging import Work, each, program, stacked
 from scsl_jax._core.pipeline.adjustment import Adjustment
-from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._core.pipeline.spec import Sizes, Spec
+from scsl_jax._core.predictors import statistic_of
 from scsl_jax._core.predictors.linear import LinearFit, SweepWalk, least_squares
-from scsl_jax._core.regression.models import Models
+from scsl_jax._core.regression import design as designs
+from scsl_jax._core.regression import solver
 from scsl_jax._core.search.descent import PlainWalk
 from scsl_jax._core.search.strategies.interface import Problem
+from scsl_jax._core.search.visited import Statistic
 
-_WEAK_P = 0.1
+_WEAK_P = 0.1  # a pair beyond this is no discovery at any usual FDR
 
 
-class Draw(NamedTuple):
-    """The data with one imputation of any gaps, and their models."""
+class Amortised(NamedTuple):
+    """The models that score any pair at any set."""
 
-    data: Data
     linear: LinearFit
-    params: Any  # the predictor's
-    exact: exact.Exact | None
-    margins: marginal.Margins
     as_given: tuple[LinearFit, Array]  # the linear fit and the scales of the raw columns
-    log_odds: tuple[Array, Array]  # the total log odds ratios, and their errors
+    params: Any  # the predictor's
+    data: Data | None  # for a predictor other than the linear one
+
+
+class Imputation(NamedTuple):
+    """What is fitted on the table with one draw of any gaps."""
+
+    amortised: Amortised
+    marginal: Array  # (p + c, m)
+    exact: exact.Exact | None
+    totals: effects.Totals | None
 
 
 class Shared(NamedTuple):
+    """What the stages read, but for the exact fits: so one program serves any number of terms."""
+
     seed: Array
-    draws: Draw  # with a leading axis. The search reads the first, and the tests pool all.
+    amortised: Amortised  # of each draw. The search reads the first, and the tests pool all.
     is_drawn: Array  # (draws,) only the first, if there turn out to be no gaps
-    guide: Any  # of the way of choosing sets
+    marginal: Array  # (p + c, m)
+    guide: Any  # of the strategy
     misfit: Misfit
     groups: Array
+    varies: Array  # (m,)
     log_stop_p: Array
     # Each column's place in an order that depends on the data alone. Random draws go by it, so
     # that shuffling the columns changes nothing.
@@ -53,86 +67,79 @@ class Shared(NamedTuple):
     y_place: Array
 
     @property
-    def first(self) -> Draw:
-        return pick(self.draws, 0)
-
-    def each(self, function: Callable[[Draw], Any]) -> Any:
-        """A function's values on all the draws, stacked."""
-        return _stacked(lambda i: function(pick(self.draws, i)), self.is_drawn)
+    def first(self) -> Amortised:
+        return pick(self.amortised, 0)
 
 
-def fit(
-    seed: Array, state: Adjustment, on_x: Models, log_stop_p: Array, spec: Spec, capacity: int
-) -> Shared:
-    """Draw the gaps, and fit what the settings call for. ``on_x`` are the models on X alone."""
-    frame, terms = state.frame, state.choice.terms.first(capacity)
-    models = jax.tree.map(lambda *leaves: jnp.stack(leaves), state.models, on_x)
+def imputations(seed: Array, state: Adjustment, spec: Spec, sizes: Sizes) -> tuple[Any, Any]:
+    """An ``Imputation`` for each draw of the gaps, as ``each`` gives them, and which are real."""
+    terms, full, capacity = state.choice.terms, state.models, sizes.capacity
+    if spec.fits_exactly:
+        pilot = designs.build(state.frame, terms, capacity=capacity)
+        unsettled = solver.prepare(state.frame, pilot, full, full, np.False_)
+        on_x = solver.fit_models(state.frame, unsettled, solver.EMPTY, *sizes[1:])
 
-    def draw(i: Array) -> Draw:
-        filled = impute(keys.derive(seed, keys.DRAW, i), frame, terms) if spec.imputes else frame
-        data = as_data(filled)
-        linear = least_squares(data)
-        params = linear if spec.is_linear else spec.predictor.fit(keys.derive(seed, keys.FIT), data)
-        shared, zeros = None, jnp.zeros_like(linear.regression.coefficients)
-        log_odds = zeros, zeros
-        if spec.fits_exactly:
-            shared = exact.fit(filled, data, terms, models, linear.rank)
-            log_odds = odds.log_odds_ratios(shared, filled, data, on_x)
-        margins = marginal.margins(data, spec.all_binary)
-        return Draw(
-            data, linear, params, shared, margins, _as_given(filled, linear, data), log_odds
+    def draw(number: Array) -> Imputation:
+        frame = state.frame
+        if spec.imputes:
+            frame = impute(seed, (np.int32(keys.DRAW), number), frame, terms, capacity=capacity)
+        amortised, marginal = _amortise(seed, frame, spec=spec), marginal_scores(frame)
+        if not spec.fits_exactly:
+            return Imputation(amortised, marginal, None, None)
+        design = designs.build(frame, terms, capacity=capacity) if spec.imputes else pilot
+        regressions = solver.prepare(frame, design, full, on_x.models, np.True_)
+        own = (
+            solver.fit_models(frame, regressions, solver.EMPTY, *sizes[1:])
+            if spec.imputes
+            else on_x
         )
+        shared = exact.prepare(frame, regressions, amortised.linear.rank)
+        return Imputation(amortised, marginal, shared, effects.totals(frame, regressions, own))
 
-    is_drawn = (jnp.arange(spec.draws) == 0) | (spec.imputes and has_gaps(frame).any())
-    draws = _stacked(draw, is_drawn)
-    data, linear, _, shared, *_ = pick(draws, 0)
-    association = jnp.abs(linear.gram[: data.x.shape[1], data.x.shape[1] :])
-    x_place, y_place = (_ranks(association.sum(axis)) for axis in (1, 0))
-    guide = spec.strategy.fit(data, linear, shared, y_place)
-    misfit = state.choice.misfit
-    return Shared(seed, draws, is_drawn, guide, misfit, frame.groups, log_stop_p, x_place, y_place)
+    is_drawn: Any = _is_drawn(state.frame, draws=spec.draws) if spec.imputes else np.ones(1, bool)
+    return each(draw, list(np.arange(spec.draws, dtype=np.int32)), is_drawn), is_drawn
 
 
-def problem(context: Shared, j: Array, k: Array, spec: Spec) -> Problem:
+@program(Work.NOTHING)
+def _is_drawn(frame: Frame, *, draws: int) -> Array:
+    return (jnp.arange(draws) == 0) | has_gaps(frame).any()
+
+
+@program(Work.CELLS)
+def _amortise(seed: Array, frame: Frame, *, spec: Spec) -> Amortised:
+    data = as_data(frame)
+    if frame.scales is None:
+        linear = least_squares(data)
+        as_given = linear, frame.scale
+    else:
+        raw = as_data(with_values(replace(frame, scales=None)))
+        both = jax.vmap(least_squares)(stacked([data, raw]))
+        linear, as_given = pick(both, 0), (pick(both, 1), raw.scale)
+    if spec.is_linear:
+        return Amortised(linear, as_given, None, None)
+    return Amortised(linear, as_given, spec.predictor.fit(keys.derive(seed, keys.FIT), data), data)
+
+
+def statistic(amortised: Amortised, j: Array, k: Array, spec: Spec) -> Statistic:
+    params = amortised.linear if spec.is_linear else amortised.params
+    return statistic_of(spec.predictor, params, amortised.data, j, k)
+
+
+def problem(shared: Shared, j: Array, k: Array, spec: Spec) -> Problem:
     """The search problem of X_j and Y_k."""
-    data, linear, params, *_ = context.first
-    m = data.y.shape[1]
-    allowed = (jnp.arange(m) != k) & (data.scale[-m:] > 0)
-    statistic = spec.predictor.statistic(params, data, j, k)
+    amortised, m = shared.first, len(shared.varies)
+    allowed, score = (jnp.arange(m) != k) & shared.varies, statistic(amortised, j, k, spec)
     return Problem(
         j=j,
         k=k,
-        key=keys.derive(context.seed, keys.SEARCH, context.x_place[j], context.y_place[k]),
+        key=lambda: keys.derive(shared.seed, keys.SEARCH, shared.x_place[j], shared.y_place[k]),
         allowed=allowed,
-        place=context.y_place,
-        statistic=statistic,
-        walk=SweepWalk(linear, j, k) if spec.is_linear else PlainWalk(statistic, allowed),
-        guide=context.guide,
-        # With the early stop turned off, no pair is dull.
-        weak_z=-ndtri(jnp.maximum(jnp.exp(2 * context.log_stop_p), _WEAK_P) / 2),
-        bias=context.misfit.bias(j, k),
-        nonlinear_in=context.misfit.outcomes[k - m],
+        place=shared.y_place,
+        statistic=score,
+        walk=SweepWalk(amortised.linear, j, k) if spec.is_linear else PlainWalk(score, allowed),
+        guide=shared.guide,
+        # With the early stop turned off, no pair is too weak for the whole shortlist.
+        weak_z=-ndtri(jnp.maximum(jnp.exp(2 * shared.log_stop_p), _WEAK_P) / 2),
+        bias=shared.misfit.bias(j, k),
+        nonlinear_in=shared.misfit.outcomes[k - m],
     )
-
-
-def _stacked(function: Callable[[Any], Any], is_drawn: Array) -> Any:
-    if len(is_drawn) == 1:
-        return stack_one(function(0))
-    return map_where(function, is_drawn, 1)
-
-
-def _as_given(frame: Frame, linear: LinearFit, data: Data) -> tuple[LinearFit, Array]:
-    if frame.scales is None:
-        return linear, data.scale
-
-    def refit() -> tuple[LinearFit, Array]:
-        raw = as_data(replace(frame, scales=None))
-        return least_squares(raw), raw.scale
-
-    return jax.lax.cond(frame.scales.is_chosen.any(), refit, lambda: (linear, data.scale))
-
-
-def _ranks(sizes: Array) -> Array:
-    """Each one's place, largest first, by counting: sorts are slow to compile."""
-    is_earlier = jnp.tri(len(sizes), k=-1, dtype=bool)
-    return jnp.sum((sizes > sizes[:, None]) | ((sizes == sizes[:, None]) & is_earlier), axis=1)

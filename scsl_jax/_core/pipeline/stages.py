@@ -6,30 +6,35 @@ Under ``jit`` they compile into one program. A host loop can instead call ``adva
 at a time, to show progress and save checkpoints, and gets the same answer.
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.sharding import Mesh
+from jax.typing import ArrayLike
 
+from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.columns.terms import uses
+from scsl_jax._core.flexible.selection import Choice
 from scsl_jax._core.inference import diagnosis
 from scsl_jax._core.inference.explain import CONFOUNDERS
-from scsl_jax._core.inference.pooling import pool_estimates
-from scsl_jax._core.numerics.batching import drain
+from scsl_jax._core.inference.pooling import pool_estimates, pool_scores
+from scsl_jax._core.numerics.batching import drain, pick
 from scsl_jax._core.numerics.gcm import log_p_value
+from scsl_jax._core.numerics.staging import Work, each, first, program, stacked
 from scsl_jax._core.pipeline import confirm, propose
-from scsl_jax._core.pipeline import shared as context
 from scsl_jax._core.pipeline.adjustment import Adjustment
 from scsl_jax._core.pipeline.describe import describe
-from scsl_jax._core.pipeline.pair import Pair, Stage, has_stopped, is_settled
-from scsl_jax._core.pipeline.shared import Shared
-from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._core.pipeline.pair import Pair, Stage, has_stopped, urgency
+from scsl_jax._core.pipeline.shared import Shared, imputations
+from scsl_jax._core.pipeline.spec import Sizes, Spec
 from scsl_jax._core.predictors import linear
-from scsl_jax._core.regression.models import Models
+from scsl_jax._core.regression.solver import Regressions
+from scsl_jax._core.search.strategies.interface import Strategy
 from scsl_jax._core.status import Status
 
 
@@ -66,7 +71,8 @@ class Tests(NamedTuple):
 class Started(NamedTuple):
     """Here p counts the covariates too, as X columns whose pairs are not wanted."""
 
-    context: Shared
+    shared: Shared
+    draws: Any  # an Imputation for each draw of the gaps
     pairs: Pair  # p · m of them, row by row
     diagnostics: Diagnostics
 
@@ -79,29 +85,85 @@ def stages(spec: Spec) -> list[Stage]:
 
 
 def start(
+    seed: Array, state: Adjustment, wanted: Array, log_stop_p: Array, spec: Spec, sizes: Sizes
+) -> Started:
+    """Fit the shared models, and queue each wanted pair that can be tested."""
+    draws, is_drawn = imputations(seed, state, spec, sizes)
+    # Without the exact fits, one program serves any number of terms.
+    small = each(lambda draw: draw._replace(exact=None), draws, is_drawn)
+    exact = first(draws).exact if spec.cfg.sets == "ordered" else None
+    guide = _guide(
+        state.frame,
+        first(small).amortised.linear,
+        exact and exact.regressions,
+        strategy=spec.strategy,
+    )
+    shared, pairs, diagnostics = _start(
+        seed, state.frame, state.choice, small, is_drawn, guide, wanted, log_stop_p, spec=spec
+    )
+    return Started(shared, draws, pairs, diagnostics)
+
+
+@program(Work.SETS)
+def _guide(
+    frame: Frame, fit: linear.LinearFit, regressions: Regressions | None, *, strategy: Strategy
+) -> Any:
+    return strategy.fit(frame, fit, regressions, _places(fit, 0))
+
+
+def _places(fit: linear.LinearFit, axis: int) -> Array:
+    """The ranks of the outcomes or of the X by association, by counting: sorts compile slowly."""
+    width = len(fit.regression.inverse)
+    sizes = jnp.abs(fit.gram[:width, width:]).sum(axis)
+    is_earlier = jnp.tri(len(sizes), k=-1, dtype=bool)
+    return jnp.sum((sizes > sizes[:, None]) | ((sizes == sizes[:, None]) & is_earlier), axis=1)
+
+
+@program(Work.NOTHING)
+def _start(
     seed: Array,
-    state: Adjustment,
-    on_x: Models,
+    frame: Frame,
+    choice: Choice,
+    draws: Any,
+    is_drawn: Array,
+    guide: Any,
     wanted: Array,
     log_stop_p: Array,
     *,
     spec: Spec,
-    capacity: int,
-) -> Started:
-    """Fit the shared models, and queue each wanted pair that can be tested."""
-    shared, frame = context.fit(seed, state, on_x, log_stop_p, spec, capacity), state.frame
-    columns = diagnosis.column_status(frame, shared.first.linear)
-    status, rows = diagnosis.pair_status(frame, shared.first.linear, columns, wanted)
-    p, m = wanted.shape
-    j, k = jnp.divmod(jnp.arange(p * m), m)
-    totals = linear.at_empty_set(shared.first.linear).ravel()
-    pairs = jax.vmap(partial(_queue, shared, spec))(j, k, status.ravel(), totals)
+) -> tuple[Shared, Pair, Diagnostics]:
+    def by_pair(pool: Callable[..., Any], *tables: Array) -> Any:
+        return jax.vmap(jax.vmap(lambda *values: pool(*values, is_drawn), 1), 1)(*tables)
 
-    log_odds, errors = jax.vmap(jax.vmap(pool_estimates, (1, 1, None)), (1, 1, None))(
-        *shared.draws.log_odds, shared.is_drawn
+    (amortised, marginal, _, totals), (p, m) = stacked(draws), wanted.shape
+    fit = pick(amortised.linear, 0)
+    shared = Shared(
+        seed=seed,
+        amortised=amortised,
+        is_drawn=is_drawn,
+        marginal=by_pair(pool_scores, marginal),
+        guide=guide,
+        misfit=choice.misfit,
+        groups=frame.groups,
+        varies=frame.scale[-m:] > 0,
+        log_stop_p=log_stop_p,
+        x_place=_places(fit, 1),
+        y_place=_places(fit, 0),
     )
-    is_rescaled = frame.binary & False if frame.scales is None else frame.scales.is_chosen
-    has_curves, has_products = uses(state.choice.terms, p + m)
+    columns = diagnosis.column_status(frame, fit)
+    status, rows = diagnosis.pair_status(frame, fit, columns, wanted)
+    j, k = jnp.divmod(jnp.arange(p * m), m)
+    screen = linear.at_empty_set(fit).ravel()
+    log_odds = errors = jnp.zeros((p, m))
+    if totals is not None:
+        screen = jnp.where(choice.misfit.may_hide(j, k), totals.screen[0].ravel(), screen)
+        log_odds, errors = by_pair(pool_estimates, totals.log_ratios, totals.errors)
+    else:
+        screen = jnp.where(choice.misfit.may_hide(j, k), jnp.inf, screen)
+    pairs = jax.vmap(partial(_queue, shared, spec))(j, k, status.ravel(), screen)
+
+    is_rescaled = jnp.zeros(p + m) if frame.scales is None else frame.scales.is_chosen
+    has_curves, has_products = uses(choice.terms, p + m)
     diagnostics = Diagnostics(
         rows=rows,
         log_odds_ratios=jnp.where(status == Status.OK, log_odds, 0),
@@ -110,15 +172,15 @@ def start(
         scales=is_rescaled.astype(jnp.int32),
         has_curves=has_curves,
         has_products=has_products,
-        lacks_terms=state.choice.is_full,
+        lacks_terms=choice.is_full,
     )
-    return Started(shared, pairs, diagnostics)
+    return shared, pairs, diagnostics
 
 
 def _queue(shared: Shared, spec: Spec, j: Array, k: Array, status: Array, total: Array) -> Pair:
     m, zero = len(shared.y_place), jnp.zeros(())
-    # The linear statistic at the empty set is free, and settles most pairs.
-    is_null = spec.is_linear & is_settled(shared, j, k, total)
+    # The screen at the empty set is free, and settles most pairs.
+    is_null = spec.is_linear & has_stopped(total, shared.log_stop_p)
     is_over = is_null & spec.strategy.counts_empty_set
     has_marginal = (status == Status.COLLINEAR) | (status == Status.TOO_FEW_ROWS)
     stage = jnp.where(is_over, Stage.DESCRIBE, stages(spec)[0])
@@ -149,40 +211,39 @@ def _queue(shared: Shared, spec: Spec, j: Array, k: Array, status: Array, total:
 
 
 def advance(
+    started: Started,
+    pairs: Pair,
+    max_chunks: ArrayLike,
+    stage: Stage,
+    spec: Spec,
+    chunk: int,
+    block: int,
+    mesh: Mesh | None,
+) -> Pair:
+    """Take the pairs that wait for a stage through it, in at most so many chunks."""
+    shared = started.shared
+    if stage == Stage.REFIT:
+        return confirm.refit(shared, started.draws, pairs, max_chunks, spec, chunk, block, mesh)
+    return _drain(shared, pairs, max_chunks, stage=stage, spec=spec, chunk=chunk, mesh=mesh)
+
+
+@program(Work.SETS)
+def _drain(
     shared: Shared,
     pairs: Pair,
-    max_chunks: Array | int,
+    max_chunks: ArrayLike,
     *,
     stage: Stage,
     spec: Spec,
     chunk: int,
     mesh: Mesh | None,
 ) -> Pair:
-    """Take the pairs that wait for a stage through it, in at most so many chunks."""
-    step = {
-        Stage.SCREEN: propose.screen,
-        Stage.SEARCH: propose.search,
-        Stage.REFIT: confirm.refit,
-        Stage.DESCRIBE: describe,
-    }[stage]
-
-    def urgency(pairs: Pair) -> Array:
-        # Pairs at the same point in a stage, of one outcome and with like evidence take about as
-        # long, so they share chunks.
-        turn = pairs.steps * pairs.mask.shape[1] + pairs.k + 1 / (2 + jnp.abs(pairs.total))
-        return jnp.where(pairs.stage == stage, -jnp.nan_to_num(turn), -jnp.inf)
-
-    return drain(
-        partial(step, spec=spec),
-        urgency,
-        shared,
-        pairs,
-        chunk=chunk,
-        max_chunks=max_chunks,
-        mesh=mesh,
-    )
+    steps = {Stage.SCREEN: propose.screen, Stage.SEARCH: propose.search, Stage.DESCRIBE: describe}
+    step, order = partial(steps[stage], spec=spec), partial(urgency, stage=stage)
+    return drain(step, order, shared, pairs, chunk=chunk, max_chunks=max_chunks, mesh=mesh)
 
 
+@program(Work.NOTHING)
 def finish(pairs: Pair, log_stop_p: Array) -> Tests:
     """Arrange the pairs as tables, with p = 1 for those that stopped early or have a status."""
     m = pairs.mask.shape[1]

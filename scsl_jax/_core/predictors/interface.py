@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+import chex
+import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.columns.data import Data
@@ -31,6 +33,20 @@ class Predictor(Protocol):
         and returns a statistic that is N(0, 1) under the null. Work that does not depend on the
         mask belongs outside it, where it is done once for the pair.
         """
+
+
+def statistic_of(
+    predictor: Predictor, params: Any, data: Any, j: Array, k: Array
+) -> Callable[[Array], Array]:
+    """A predictor's statistic, with a check on what a user's own gives."""
+    at = predictor.statistic(params, data, j, k)
+
+    def checked(mask: Array) -> Array:
+        value = jnp.asarray(at(mask))
+        chex.assert_rank(value, 0, custom_message="a predictor's statistic must be one number")
+        return value
+
+    return checked
 
 
 class Memory(NamedTuple):

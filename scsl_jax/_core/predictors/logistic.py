@@ -11,9 +11,9 @@ from jax import Array
 
 from scsl_jax._core.columns.data import (
     Data,
-    counted_rows,
-    mean_response,
+    family_of,
     pair_weights,
+    row_weights,
     targets,
     visible,
 )
@@ -64,15 +64,15 @@ class Logistic:
 
     def fit(self, key: Array, data: Data) -> LogisticFit:
         """Train every column's model, each under a fresh mask for each mini-batch."""
-        columns = jnp.hstack([data.x, data.y])
-        coded = jnp.where(data.binary, jnp.sign(columns), columns)
-        responses, counted = targets(data).T, counted_rows(data).T
-        width = len(data.binary)
+        columns, family = jnp.hstack([data.x, data.y]), family_of(data)
+        coded = jnp.where(family.is_discrete, jnp.sign(columns), columns)
+        responses, counted = targets(data).T, row_weights(data).T
+        width = len(data.scale)
         optimiser = optax.adam(optax.cosine_decay_schedule(_LEARNING_RATE, _STEPS))
 
         def objective(weights: Weights, rows: Array, shown: Array) -> Array:
             slopes, offset = _under_mask(weights, shown, data)
-            losses = masking.loss(dot(coded[rows], slopes.T) + offset, responses[rows], data.binary)
+            losses = family.loss((dot(coded[rows], slopes.T) + offset).T, responses[rows].T).T
             penalty = self.l2 * jnp.sum(weights.inputs**2)
             return jnp.sum(counted[rows] * losses) / _BATCH + penalty
 
@@ -86,7 +86,7 @@ class Logistic:
 
         rate = (jnp.sum(counted * responses, axis=0) + 0.5) / (counted.sum(axis=0) + 1)
         zeros = jnp.zeros((width, width))
-        start = Weights(zeros, zeros, jnp.where(data.binary, jax.scipy.special.logit(rate), 0))
+        start = Weights(zeros, zeros, family.link(rate) * ~family.is_linear)
         mask_key, row_key = jax.random.split(key)
         batches = masking.draw_rows(row_key, data.weights, _STEPS * _BATCH).reshape(_STEPS, -1)
         (weights, _), _ = jax.lax.scan(
@@ -109,7 +109,7 @@ class Logistic:
             def at(mask: Array) -> Array:
                 slopes, offset = _under_mask(weights, visible(data, j, mask), data)
                 predictor = from_x + dot(slopes[width:], from_y) + offset
-                return target - mean_response(predictor, data.binary[column])
+                return target - family_of(data)[column].mean(predictor)
 
             return at
 
@@ -122,6 +122,6 @@ class Logistic:
 
 def _under_mask(weights: Weights, shown: Array, data: Data) -> tuple[Array, Array]:
     """The slopes and intercept that a mask leaves."""
-    any_continuous = jnp.any(~data.binary & (data.scale > 0))
+    any_continuous = jnp.any(family_of(data).is_linear & (data.scale > 0))
     shift = any_continuous * jnp.sum(weights.masks * shown, axis=-1)
     return weights.inputs * shown, weights.intercept + shift

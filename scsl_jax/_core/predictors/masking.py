@@ -1,8 +1,7 @@
-"""What the trained predictors share: which columns a model may see, and its loss."""
+"""What the trained predictors share: which columns and rows a model sees."""
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array
 
 from scsl_jax._core.columns.data import Data, visible
@@ -23,9 +22,3 @@ def draw_visible(key: Array, data: Data, target: Array, keep_prob: Array | float
 def draw_rows(key: Array, weights: Array, count: int) -> Array:
     """Row numbers for mini-batches, drawn from the rows that are in use."""
     return jax.random.choice(key, len(weights), (count,), p=weights)
-
-
-def loss(predictor: Array, target: Array, binary: Array) -> Array:
-    """Logistic loss for a binary column, and squared loss otherwise."""
-    logistic = optax.sigmoid_binary_cross_entropy(predictor, target)
-    return jnp.where(binary, logistic, optax.l2_loss(predictor, target))

@@ -14,9 +14,9 @@ from jax import Array
 
 from scsl_jax._core.columns.data import (
     Data,
-    counted_rows,
-    mean_response,
+    family_of,
     pair_weights,
+    row_weights,
     targets,
     visible,
 )
@@ -91,7 +91,7 @@ class MLP:
             keys = jax.random.split(jax.random.fold_in(key, column))
             return jax.vmap(self._train, (0, None, None, 0))(keys, data, column, jnp.arange(2))
 
-        return map_in_blocks(both_folds, jnp.arange(len(data.binary)), _COLUMNS_AT_ONCE)
+        return map_in_blocks(both_folds, jnp.arange(len(data.scale)), _COLUMNS_AT_ONCE)
 
     def statistic(self, params: Any, data: Data, j: Array, k: Array) -> Callable[[Array], Array]:
         """See ``Predictor.statistic``."""
@@ -100,7 +100,7 @@ class MLP:
 
         def at(mask: Array) -> Array:
             predictors, _ = self._held_out(params, data, j, k, mask, 0)
-            rx, ry = responses - mean_response(predictors, data.binary[sides, None])
+            rx, ry = responses - family_of(data)[sides].mean(predictors)
             return gcm(rx, ry, rows)
 
         return at
@@ -150,7 +150,7 @@ class MLP:
         """One column's network on the rows outside a fold, a fifth of them kept to stop on."""
         init_key, check_key, train_key = jax.random.split(key, 3)
         columns, response = jnp.hstack([data.x, data.y]), targets(data)[column]
-        available = counted_rows(data)[column] * (data.fold != fold)
+        available = row_weights(data)[column] * (data.fold != fold)
         for_stopping = jnp.arange(len(available)) // 2 % 5 == 0
         optimiser = optax.adam(self.learning_rate)
 
@@ -166,7 +166,7 @@ class MLP:
             predictor, _ = self._network.apply(
                 params, columns[rows], shown, train, rngs={"dropout": dropout_key}
             )
-            return masking.loss(predictor, response[rows], data.binary[column]).mean()
+            return family_of(data)[column].loss(predictor, response[rows]).mean()
 
         def step(state: tuple, batch: tuple[Array, Array]) -> tuple[tuple, None]:
             params, moments = state

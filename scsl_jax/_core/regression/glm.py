@@ -1,4 +1,4 @@
-"""One logistic or least-squares fit by preconditioned conjugate gradients.
+"""One generalised linear model, fitted by preconditioned conjugate gradients.
 
 A step costs two products with the design, O(n · d) against Newton's O(n · d²). Under ``vmap``
 the fits of many pairs share the design, so those become two matrix products.
@@ -11,10 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import mean_response
-from scsl_jax._core.numerics.sweep import dot
+from scsl_jax._core.families import Family
+from scsl_jax._core.numerics.batching import in_any_lane
+from scsl_jax._core.regression.design import Design
 
-_MAX_STEPS = 300
+MAX_STEPS = 300
 TIGHT = 1e-2
 """A tolerance for coefficients that are reported."""
 
@@ -26,35 +27,30 @@ _ACCEPTABLE = 10  # times the tolerance
 class Response(NamedTuple):
     """The column to predict."""
 
-    values: Array  # (n,) 0 and 1 if it is binary
-    binary: Array
+    values: Array  # (n,)
+    family: Family
+
+    def mean(self, weights: Array) -> Array:
+        return jnp.sum(weights * self.values, axis=-1) / jnp.maximum(weights.sum(axis=-1), 1)
+
+    def residuals(self, predictor: Array) -> Array:
+        return self.values - self.family.mean(predictor)
 
 
 class Fit(NamedTuple):
     coefficients: Array
-    predictor: Array  # (n,) log odds for a binary column, and its mean otherwise
+    predictor: Array  # (n,) on the scale of the link
     converged: Array
 
 
 class _State(NamedTuple):
     coefficients: Array
     predictor: Array
+    mean: Array
     score: Array  # the gradient of the penalised log likelihood
     direction: Array
     decrement: Array
     steps: Array
-
-
-def intercept(response: Response, weights: Array) -> Array:
-    """The fit on no regressors."""
-    mean = jnp.sum(weights * response.values) / jnp.maximum(weights.sum(), 1)
-    return jnp.where(response.binary, jax.scipy.special.logit(jnp.clip(mean, 1e-7, 1 - 1e-7)), mean)
-
-
-def curvature(predictor: Array, binary: Array) -> Array:
-    """The second derivative of a row's loss."""
-    mean = jax.nn.sigmoid(predictor)
-    return jnp.where(binary, mean * (1 - mean), 1)
 
 
 def tolerance(rows: Array, variance: Array) -> Array:
@@ -68,7 +64,7 @@ def tolerance(rows: Array, variance: Array) -> Array:
 
 
 def fit(
-    design: Array,
+    design: Design,
     response: Response,
     weights: Array | None,
     ridge: Array,
@@ -76,55 +72,51 @@ def fit(
     start: Array,
     tolerance: Array,
     offset: Array | float = 0.0,
+    max_steps: Array | int = MAX_STEPS,
 ) -> Fit:
     """Maximise the log likelihood less Σ ridge · β² / 2.
 
     Args:
-        design: (d, n) One row for each regressor; the first is the intercept, 0 on unused rows.
+        design: Its first regressor is the intercept, which is 0 on unused rows.
         response: The column to predict.
         weights: (n,) Row weights, or None if the design is 0 on every row that does not count.
-        ridge: (d,) For a binary response, it keeps separation finite.
+        ridge: (d,) It keeps the fit finite under separation.
         precondition: Applies an approximate inverse Hessian. A regressor is left out of the
             model by giving it 0 here and in ``start``.
         start: (d,) The first coefficients.
         tolerance: On the Newton decrement: the squared distance left, in standard errors.
         offset: (n,) A known part of the predictor.
+        max_steps: After which it stops, converged or not.
     """
-    values, binary = response
+    values, family = response
     weights = jnp.ones(()) if weights is None else weights
 
-    def score_at(coefficients: Array, predictor: Array) -> Array:
-        residuals = weights * (values - mean_response(predictor, binary))
-        # Left free, XLA swaps the batched product's operands and repacks the design at every step.
-        return jax.lax.optimization_barrier(dot(design, residuals)) - ridge * coefficients
+    def is_open(state: _State) -> Array:
+        return (state.decrement > tolerance) & (state.steps <= max_steps)
 
     def step(state: _State) -> _State:
-        shift = dot(state.direction, design)
-        bend = jnp.sum(weights * curvature(state.predictor, binary) * shift**2)
+        shift = design.predict(state.direction)
+        bend = jnp.sum(weights * family.variance(state.mean) * shift**2)
         bend += jnp.sum(ridge * state.direction**2)
         newton = jnp.sum(state.score * state.direction) / jnp.maximum(bend, 1e-30)
-        # Newton overshoots when rows move toward even odds, where curvature grows: limit that.
-        inward = jnp.where(state.predictor > 0, -shift, shift) / (2 + jnp.abs(state.predictor) / 2)
-        size = jnp.where(
-            binary, jnp.minimum(newton, 1 / jnp.max((weights > 0) * inward, initial=0)), newton
-        )
+        overshoot = jnp.max((weights > 0) * family.overshoot(state.predictor, shift), initial=0)
+        # The first step leads to the start, so that the products are compiled once. A lane that
+        # has finished stands still, which is cheaper than to mask all that it carries.
+        size = jnp.where(is_open(state), jnp.minimum(newton, 1 / overshoot), 0)
+        size = jnp.where(state.steps == 0, 1, size)
 
         coefficients = state.coefficients + size * state.direction
         predictor = state.predictor + size * shift
-        score = score_at(coefficients, predictor)
+        mean = family.mean(predictor)
+        score = design.project(weights * (values - mean)) - ridge * coefficients
         ascent = precondition(score)
-        momentum = jnp.maximum(jnp.sum(ascent * (score - state.score)) / state.decrement, 0)
-        direction = ascent + momentum * state.direction  # Polak–Ribière
+        momentum = jnp.sum(ascent * (score - state.score)) / jnp.maximum(state.decrement, 1e-30)
+        direction = ascent + jnp.maximum(momentum, 0) * state.direction  # Polak–Ribière
         direction = jnp.where(jnp.sum(direction * score) > 0, direction, ascent)
         decrement = jnp.sum(ascent * score)
-        return _State(coefficients, predictor, score, direction, decrement, state.steps + 1)
+        return _State(coefficients, predictor, mean, score, direction, decrement, state.steps + 1)
 
-    predictor = dot(start, design) + offset
-    score = score_at(start, predictor)
-    ascent = precondition(score)
-    end = jax.lax.while_loop(
-        lambda state: (state.decrement > tolerance) & (state.steps < _MAX_STEPS),
-        step,
-        _State(start, predictor, score, ascent, jnp.sum(ascent * score), jnp.array(0)),
-    )
+    zeros = jnp.zeros_like(values)
+    origin = _State(0 * start, zeros + offset, zeros, 0 * start, start, jnp.inf + 0 * tolerance, 0)  # type: ignore[arg-type]
+    end = jax.lax.while_loop(lambda state: in_any_lane(is_open(state)), step, origin)
     return Fit(end.coefficients, end.predictor, end.decrement < _ACCEPTABLE * tolerance)

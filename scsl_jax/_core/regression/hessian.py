@@ -1,70 +1,95 @@
-"""One column's Hessian, factored so that it preconditions a fit on any conditioning set."""
+"""Hessians, factored once so that they serve for a fit on any conditioning set.
 
-from typing import Any, NamedTuple
+To invert a Hessian for each set would cost d³. Here only the outcomes' own lines and one X are
+taken out exactly. Terms that are left out are just masked, which makes the inverse a
+preconditioner, and a few conjugate gradients that need no rows do the rest.
+"""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.custom_batching import custom_vmap
 
-from scsl_jax._core.numerics.batching import pick, stack_one
-from scsl_jax._core.numerics.sweep import Regression, dot, regress, sweep_in
+from scsl_jax._core.numerics.batching import in_any_lane
+from scsl_jax._core.numerics.sweep import dot, sweep_in
 
 _JITTER = 1e-4  # keeps collinear columns invertible; the fit itself does not see it
-_CHEAP_TO_COPY = 64  # regressors
+_CHEAP_TO_COPY = 96  # regressors
+_MAX_STEPS = 40  # the steps over the rows make up for what is left
 
 
-class Hessian(NamedTuple):
-    """Hessians scaled to unit diagonal, with the regressors that are always in swept."""
+class Hessians(NamedTuple):
+    """Each has a leading axis of entries."""
 
-    regression: Regression  # with a leading axis of entries
-    scale: Array
+    matrix: Array  # (d, d)
+    inverse: Array  # (d, d) of all but the outcomes' lines
+    directions: Array  # (m, d) each of those lines, less its regression on the rest
+    residual: Array  # (m, m) their cross-products
 
 
-def factor(matrices: Array, fixed: int) -> Hessian:
-    """Factor Hessians whose first ``fixed`` regressors are in every model, or all but one."""
-
-    def of_entry(matrix: Array) -> Hessian:
-        diagonal = jnp.diagonal(matrix)
-        scale = jnp.where(diagonal > 0, 1 / jnp.sqrt(diagonal), 0)
-        unit = matrix * jnp.outer(scale, scale) + _JITTER * jnp.eye(len(matrix))
-        return Hessian(regress(unit, fixed), scale)
-
-    return stack_one(of_entry(matrices)) if matrices.ndim == 2 else jax.vmap(of_entry)(matrices)
+def factor(matrix: Array, shown: Array, outcomes: slice) -> Hessians:
+    """One entry, for fits on some of the ``shown`` regressors."""
+    diagonal = jnp.diagonal(matrix)
+    scale = jnp.where(shown & (diagonal > 0), jax.lax.rsqrt(diagonal), 0)
+    unit = matrix * jnp.outer(scale, scale) + _JITTER * jnp.eye(len(matrix))
+    is_fixed = (scale > 0).at[outcomes].set(False)
+    swept = sweep_in(unit, is_fixed)
+    fixed = is_fixed * scale
+    directions = scale * jnp.eye(len(matrix))[outcomes] - fixed * swept[outcomes]
+    return Hessians(matrix, -swept * jnp.outer(fixed, fixed), directions, swept[outcomes, outcomes])
 
 
 class Solver(NamedTuple):
-    """Applies the inverse Hessian of some of the regressors, and gives 0 for the others."""
+    """One entry, restricted to some regressors. It gives 0 for the others."""
 
-    inverses: Array  # (entries, fixed, fixed) too large to copy for each pair
+    hessians: Hessians  # too large to copy for each pair
     entry: Array
-    coefficients: Array
-    scale: Array
-    optional: Array  # the inverse of the optional regressors' residual block
-    dropped: Array  # (d,) marks a fixed regressor that is left out
-    column: Array  # the inverse's column for that one, over its pivot
+    shown: Array
+    left: Array  # (m + 1, d) with the next, what the restriction adds to the inverse
+    right: Array
 
-    def __call__(self, vector: Array) -> Array:
-        inverses, entry, coefficients, scale, optional, dropped, column = self
-        head, tail = jnp.split(jnp.where(dropped, 0, scale * vector), [len(coefficients)])
-        tail = dot(optional, tail - dot(head, coefficients))
-        head = _times_entry(inverses, entry, head) - dot(coefficients, tail)
-        solution = scale * jnp.concatenate([head, tail])
-        return jnp.where(dropped, 0, solution - column * jnp.sum(solution * dropped))
+    def precondition(self, vector: Array) -> Array:
+        """Times the inverse: exactly so, unless some term is left out."""
+        vector *= self.shown
+        whole = _times_entry(self.hessians.inverse, self.entry, vector)
+        return self.shown * (whole + dot(dot(self.right, vector), self.left))
+
+    def times(self, coefficients: Array) -> Array:
+        """The Hessian, with all its regressors, times some coefficients."""
+        return _times_entry(self.hessians.matrix, self.entry, coefficients)
+
+    def solve(self, vector: Array, tolerance: Array) -> Array:
+        """Conjugate gradients, to within a tolerance on the squared error in the Hessian's norm."""
+
+        def step(state: tuple) -> tuple:
+            solution, residual, direction, before, steps = state
+            ascent, is_open = self.precondition(residual), before > tolerance
+            decrement = jnp.sum(ascent * residual)
+            direction = jnp.where(is_open, ascent + decrement / before * direction, 0)
+            change = self.times(direction)
+            bend = jnp.sum(direction * change)
+            size = jnp.where(bend > 0, decrement / bend, 0)
+            residual -= size * change
+            return solution + size * direction, residual, direction, is_open * decrement, steps + 1
+
+        def goes_on(state: tuple) -> Array:
+            return in_any_lane(state[3] > tolerance) & (state[4] < _MAX_STEPS)
+
+        start = 0 * vector, vector, 0 * vector, jnp.inf + 0 * tolerance, 0
+        return jax.lax.while_loop(goes_on, step, start)[0]
 
 
-def restrict(hessians: Hessian, shown: Array, without: Array | int = -1, entry: Any = 0) -> Solver:
-    """One entry, to the fixed regressors, less the one named, and the others that are shown."""
-    inverses = hessians.regression.inverse
-    coefficients, residual, scale = pick((*hessians.regression[1:], hessians.scale), entry)
-    mask = shown[len(coefficients) :]
-    optional = jnp.where(jnp.outer(mask, mask), -sweep_in(residual, mask), 0)
-    dropped = (jnp.arange(len(scale)) == without) & (without < len(coefficients))
-    tail = -dot(optional, coefficients[without])
-    column = scale * jnp.concatenate([inverses[entry, without] - dot(coefficients, tail), tail])
-    pivot = jnp.sum(column * dropped)
-    column = jnp.where(pivot > 0, column / pivot, 0)
-    return Solver(inverses, jnp.asarray(entry), coefficients, scale, optional, dropped, column)
+def restrict(hessians: Hessians, entry: Array, shown: Array, mask: Array, without: Array) -> Solver:
+    """To the shown regressors: among them the masked outcomes' lines, and not line ``without``."""
+    directions = hessians.directions[entry]
+    optional = jnp.where(jnp.outer(mask, mask), -sweep_in(hessians.residual[entry], mask), 0)
+    weighted = dot(optional, directions)
+    column = hessians.inverse[entry, without] + dot(directions[:, without], weighted)
+    gain = jnp.where(column[without] > 0, -1 / column[without], 0)
+    left, right = jnp.vstack([weighted, gain * column]), jnp.vstack([directions, column])
+    return Solver(hessians, entry, shown, left, right)
 
 
 @custom_vmap
@@ -73,7 +98,7 @@ def _times_entry(matrices: Array, entry: Array, vector: Array) -> Array:
 
 
 @_times_entry.def_vmap
-def _by_entry(_size: int, is_batched: list[bool], *arguments: Array) -> tuple[Array, bool]:
+def _by_entry(size: int, is_batched: list[bool], *arguments: Array) -> tuple[Array, bool]:
     """Lanes mostly share their entries, so take each in turn rather than copy it for every lane."""
     matrices, entries, vectors = arguments
     if not all(is_batched[1:]) or is_batched[0] or matrices.shape[-1] <= _CHEAP_TO_COPY:
@@ -82,7 +107,7 @@ def _by_entry(_size: int, is_batched: list[bool], *arguments: Array) -> tuple[Ar
 
     def take(state: tuple[Array, Array]) -> tuple[Array, Array]:
         entry, products = state
-        products = jnp.where(entries[:, None] == entry, dot(vectors, matrices[entry].T), products)
+        products = jnp.where(entries[:, None] == entry, dot(vectors, matrices[entry]), products)
         return entries.min(where=entries > entry, initial=len(matrices)), products
 
     start = entries.min(), vectors

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import Data
-from scsl_jax._core.inference.exact import Exact
+from scsl_jax._core.columns.frame import Frame
+from scsl_jax._core.regression.solver import Regressions
 from scsl_jax._core.search.descent import single_flips
 from scsl_jax._core.search.orders import beam
 from scsl_jax._core.search.orders.moves import (
@@ -76,15 +76,15 @@ def _search(bases: Tableau, known: Array, cap: Array, varies: Array, place: Arra
     return _Found(best, orders[:-1], scores[:-1] - total_score(best.current, cap))
 
 
-def fit(data: Data, exact: Exact, place: Array) -> Candidates:
+def fit(frame: Frame, regressions: Regressions, place: Array) -> Candidates:
     """Search for the best order, and list the sets that it and its rivals imply."""
     m = len(place)
-    cap = 2 * jnp.log(data.weights.sum())
-    varies = data.scale[-m:] > 0
+    cap = 2 * jnp.log(frame.weights.sum())
+    varies = frame.scale[-m:] > 0
     allowed = ~jnp.eye(m, dtype=bool) & varies
 
     def search_around(masks: Array, known: Array) -> _Found:
-        bases = jax.lax.map(lambda k: linearise(exact, data, k, masks[k]), jnp.arange(m))
+        bases = jax.lax.map(lambda k: linearise(regressions, k, masks[k]), jnp.arange(m))
         return _search(bases, known, cap, varies, place)
 
     def one_round(state: tuple) -> tuple:
@@ -92,7 +92,7 @@ def fit(data: Data, exact: Exact, place: Array) -> Candidates:
         found = search_around(masks, found.best.position)
         best = predecessors(found.best.position) & allowed
         # Logistic t-values hold near the sets they were taken at, so follow the order as it moves.
-        is_stale = jnp.any(data.binary[-m:] & jnp.any(best != masks, axis=1))
+        is_stale = jnp.any(~frame.family.is_linear[-m:] & jnp.any(best != masks, axis=1))
         return found, best, is_stale, rounds + 1
 
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(search_around, allowed, place))

@@ -21,15 +21,17 @@ _WIDTH = 6
 _SHARED = Tableau._make(0 if name == "k" else None for name in Tableau._fields)
 
 
-def rough_predecessors(linear: LinearFit, any_binary: Array, place: Array) -> Array:
+def rough_predecessors(linear: LinearFit, any_discrete: Array, place: Array) -> Array:
     """(m, orders, m) For each outcome, those that come before it in each of a few orders."""
     (inverse, coefficients, residual), m = linear.regression, len(place)
-    dof, binary = linear.rows - linear.rank, jnp.array(False)
-    empty = Tableau(residual, coefficients, jnp.diagonal(inverse), jnp.arange(m), binary, dof)
+    dof, has_unit_variance = linear.rows - linear.rank, jnp.array(False)
+    empty = Tableau(
+        residual, coefficients, jnp.diagonal(inverse), jnp.arange(m), has_unit_variance, dof
+    )
     full = condition(empty, jnp.ones(m, bool), jnp.argsort(place))
 
     def search(turn: Array, most_rows: Array) -> Array:
-        rows = jnp.where(any_binary, jnp.minimum(linear.rows, most_rows), linear.rows)
+        rows = jnp.where(any_discrete, jnp.minimum(linear.rows, most_rows), linear.rows)
         start, cap = full._replace(dof=dof * rows / linear.rows), 2 * jnp.log(rows)
         return predecessors(
             beam.search(start, _SHARED, cap, is_swept(full.yy), place, turn, _WIDTH)

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import Data, counted_rows, mean_response
-from scsl_jax._core.inference.exact import Exact, fit_column, solver
-from scsl_jax._core.numerics.sweep import NEGLIGIBLE, dot, is_swept, regress, sweep
+from scsl_jax._core.numerics.batching import pick
+from scsl_jax._core.numerics.sweep import NEGLIGIBLE, is_swept, regress, sweep
 from scsl_jax._core.regression import glm
+from scsl_jax._core.regression.solver import Regressions, Task, fit_one
 
 _REDUNDANT = 2e-5  # a share of variance
 
@@ -24,33 +24,35 @@ class Tableau(NamedTuple):
     xy: Array  # (p, m)
     x_variance: Array  # (p,) the diagonal of the inverse
     k: Array
-    binary: Array
+    has_unit_variance: Array
     dof: Array
 
 
-def linearise(exact: Exact, data: Data, k: Array, mask: Array) -> Tableau:
+def linearise(regressions: Regressions, k: Array, mask: Array) -> Tableau:
     """Y_k's regression on X alone, as weighted least squares around its fit on the masked set.
 
     For a binary outcome this is a step of iteratively reweighted least squares, so t-values are
     the logistic ones at that set, and close to them at sets nearby.
     """
-    fixed = 1 + data.x.shape[1]
-    rows = counted_rows(data)[fixed - 1 + k]
-    model = solver(exact, fixed - 1 + k, -2, mask)
-    (values, binary), predictor, _ = fit_column(exact, data, rows, fixed - 1 + k, *model)
-    design, ridge = (a[: fixed + len(mask)] for a in (exact.design.rows, exact.design.ridge))
-    weights = rows * glm.curvature(predictor, binary)
-    working = weights * predictor + rows * (values - mean_response(predictor, binary))
-    gram = dot(design * weights, design.T) + jnp.diag(binary * ridge)
-    response = dot(design, working)
+    fixed = 1 + len(regressions.tolerances) - len(mask)
+    column, design = fixed - 1 + k, regressions.design
+    tolerance, steps = regressions.tolerances[column], jnp.array(glm.MAX_STEPS)
+    predictor = fit_one(regressions, Task(column, column, mask, tolerance, steps, steps)).predictor
+    (values, family), rows = pick(regressions.response, column), regressions.weights(column, column)
+    mean, is_known, lines = family.mean(predictor), ~family.is_linear, slice(fixed + len(mask))
+    design, ridge = design._replace(rows=design.rows[lines]), design.ridge[lines]
+    weights = rows * family.variance(mean)
+    gram = design.weighted_gram(weights) + jnp.diag(is_known * ridge)
+    response = design.project(weights * predictor + rows * (values - mean))
     gram = gram.at[fixed + k].set(response).at[:, fixed + k].set(response)
 
     # A binary response keeps its scale, since its dispersion is known to be 1.
     diagonal = jnp.diagonal(gram)
-    diagonal = jnp.where(binary & (jnp.arange(len(gram)) == fixed + k), 1, diagonal)
+    diagonal = jnp.where(is_known & (jnp.arange(len(gram)) == fixed + k), 1, diagonal)
     scale = jnp.where(diagonal > 0, jax.lax.rsqrt(diagonal), 0)
     inverse, xy, yy = regress(gram * jnp.outer(scale, scale), fixed, 20 * NEGLIGIBLE)
-    return Tableau(yy, xy[1:], jnp.diagonal(inverse)[1:], k, binary, rows.sum() - exact.rank)
+    variances = jnp.diagonal(inverse)
+    return Tableau(yy, xy[1:], variances[1:], k, is_known, rows.sum() - jnp.sum(variances > 0))
 
 
 def toggle(tableau: Tableau, member: Array, when: Array | bool = True) -> Tableau:
@@ -103,7 +105,9 @@ def squared_t(tableau: Tableau, toggled: Array | None = None) -> Array:
 
     squares = coefficients**2
     spread = (jnp.abs(own) * variances - jnp.where(own < -0.5, squares, 0)) / tableau.dof
-    spread = jnp.where(tableau.binary, variances, jnp.maximum(spread, NEGLIGIBLE / tableau.dof))
+    spread = jnp.where(
+        tableau.has_unit_variance, variances, jnp.maximum(spread, NEGLIGIBLE / tableau.dof)
+    )
     # As in ``is_swept``: a regressor's variance is at least 1.
     return jnp.where((variances > 0.5) & (columns != tableau.k), squares / spread, 0)
 

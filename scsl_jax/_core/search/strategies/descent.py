@@ -6,19 +6,17 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import Data
-from scsl_jax._core.config import Config
-from scsl_jax._core.inference.exact import Exact
+from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.numerics.hashing import scatter
-from scsl_jax._core.predictors import Linear, resolve
 from scsl_jax._core.predictors.linear import LinearFit
+from scsl_jax._core.regression.solver import Regressions
 from scsl_jax._core.search import orders
 from scsl_jax._core.search.descent import descend, single_flips
 from scsl_jax._core.search.orders.beam import FORESIGHT
 from scsl_jax._core.search.published import exhaustive_search
 from scsl_jax._core.search.registry import SEARCHES, Effort, Run, Search
 from scsl_jax._core.search.shortlist import Shortlist, is_influential
-from scsl_jax._core.search.strategies.interface import Problem
+from scsl_jax._core.search.strategies.interface import Options, Problem
 from scsl_jax._core.search.visited import Visited, visit
 
 _ROUGH_ORDERS = len(FORESIGHT)
@@ -29,12 +27,12 @@ _STRIKING, _SLIGHT_BIAS = 3.0, 0.3  # in z
 class Descent:
     """See ``Strategy``. The refit tests the best set found, some landmarks, and its neighbours."""
 
-    cfg: Config
+    cfg: Options
     is_small: bool  # trying every subset costs no more than the searches would
     counts_empty_set: bool = True
 
     @classmethod
-    def suited(cls, cfg: Config, outcomes: int) -> Self | None:
+    def suited(cls, cfg: Options, outcomes: int) -> Self | None:
         search = SEARCHES[cfg.search]
         planned = search.length(Effort(cfg.gumbel_steps, cfg.samples))
         return cls(cfg, 2 ** (outcomes - 1) <= cfg.descents * outcomes + planned)
@@ -60,11 +58,15 @@ class Descent:
     def shortlisted(self, outcomes: int) -> int:
         return _ROUGH_ORDERS + 2 + outcomes
 
-    def fit(self, data: Data, linear: LinearFit, exact: Exact | None, place: Array) -> Array | None:
+    def fit(
+        self, frame: Frame, linear: LinearFit, regressions: Regressions | None, place: Array
+    ) -> Array | None:
         """(m, orders, m) Each outcome's predecessors in a few rough orders, for the refit."""
         if not self.cfg.refit:
             return None
-        return orders.rough_predecessors(linear, data.binary[-len(place) :].any(), place)
+        return orders.rough_predecessors(
+            linear, frame.family.is_discrete[-len(place) :].any(), place
+        )
 
     def screen(self, task: Problem, turn: Array) -> Visited:
         if self._descent_rounds:
@@ -110,8 +112,7 @@ class Descent:
     @property
     def _starts(self) -> int:
         """In a round. Linear descents are so cheap that fewer, wider rounds are faster."""
-        is_cheap = isinstance(resolve(self.cfg.predictor), Linear)
-        return 8 if is_cheap and self.cfg.descents % 8 == 0 else 2
+        return 8 if self.cfg.is_linear and self.cfg.descents % 8 == 0 else 2
 
     @property
     def _search(self) -> Search:
@@ -136,5 +137,5 @@ def _in_canonical_order(run: Run | None, task: Problem) -> Visited:
     """Random draws go by the outcomes' places, so that shuffling the columns changes nothing."""
     assert run is not None
     place = task.place
-    visited = run(task.key, lambda s: task.statistic(s[place]), task.allowed[jnp.argsort(place)])
+    visited = run(task.key(), lambda s: task.statistic(s[place]), task.allowed[jnp.argsort(place)])
     return visited._replace(masks=visited.masks[:, place])

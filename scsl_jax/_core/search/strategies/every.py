@@ -6,13 +6,12 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import Data
-from scsl_jax._core.config import Config
-from scsl_jax._core.inference.exact import Exact
+from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.predictors.linear import LinearFit
+from scsl_jax._core.regression.solver import Regressions
 from scsl_jax._core.search.shortlist import Shortlist
 from scsl_jax._core.search.strategies.descent import Descent
-from scsl_jax._core.search.strategies.interface import Problem
+from scsl_jax._core.search.strategies.interface import Options, Problem
 from scsl_jax._core.search.subsets import all_subsets
 
 _FEW_OUTCOMES = 5
@@ -23,13 +22,15 @@ class EverySubset(Descent):
     """See ``Strategy``. The search serves only to stop pairs early, so it needs no orders."""
 
     @classmethod
-    def suited(cls, cfg: Config, outcomes: int) -> Self | None:
+    def suited(cls, cfg: Options, outcomes: int) -> Self | None:
         return super().suited(cfg, outcomes) if outcomes <= _FEW_OUTCOMES else None
 
     def shortlisted(self, outcomes: int) -> int:
         return 2 ** (outcomes - 1)
 
-    def fit(self, data: Data, linear: LinearFit, exact: Exact | None, place: Array) -> None:
+    def fit(
+        self, frame: Frame, linear: LinearFit, regressions: Regressions | None, place: Array
+    ) -> None:
         return None
 
     def shortlist(self, task: Problem, best: Array, z: Array) -> Shortlist:

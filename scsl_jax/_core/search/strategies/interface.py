@@ -1,16 +1,29 @@
-"""What the pipeline asks of a way of choosing sets."""
+"""What the pipeline asks of a strategy for choosing sets."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, Self
 
 from jax import Array
 
-from scsl_jax._core.columns.data import Data
-from scsl_jax._core.config import Config
-from scsl_jax._core.inference.exact import Exact
+from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.predictors.linear import LinearFit
+from scsl_jax._core.regression.solver import Regressions
 from scsl_jax._core.search.descent import Walk
 from scsl_jax._core.search.shortlist import Shortlist
 from scsl_jax._core.search.visited import Statistic, Visited
+
+
+class Options(NamedTuple):
+    """Whether the predictor is the linear one, and then the fields of ``Config`` that matter."""
+
+    is_linear: bool
+    sets: str
+    search: str
+    descents: int
+    gumbel_steps: int
+    samples: int
+    refit: bool
+    trace: bool
 
 
 class Problem(NamedTuple):
@@ -18,12 +31,12 @@ class Problem(NamedTuple):
 
     j: Array
     k: Array
-    key: Array
+    key: Callable[[], Array]  # most searches need none, and it is slow to trace
     allowed: Array  # (m,) the outcomes that a set may hold
     place: Array  # (m,) each outcome's rank in an order that depends on the data alone
     statistic: Statistic
     walk: Walk
-    guide: Any  # what the way's ``fit`` returned
+    guide: Any  # what the strategy's ``fit`` returned
     weak_z: Array  # a |z| too small to be worth more than the likeliest sets
     bias: Array  # roughly, in the statistic, from the terms of Y_k's model that it does not see
     nonlinear_in: Array  # (m,) the outcomes in those terms
@@ -33,8 +46,8 @@ class Strategy(Protocol):
     """Hashable, and the same for all numbers of outcomes that it treats alike."""
 
     @classmethod
-    def suited(cls, cfg: Config, outcomes: int) -> Self | None:
-        """This way, if it is the one for these settings."""
+    def suited(cls, cfg: Options, outcomes: int) -> Self | None:
+        """This strategy, if it is the one for these settings."""
 
     @property
     def rounds(self) -> int:
@@ -57,7 +70,9 @@ class Strategy(Protocol):
     def sets_searched(self, outcomes: int) -> int:
         """The length of a pair's trace."""
 
-    def fit(self, data: Data, linear: LinearFit, exact: Exact | None, place: Array) -> Any:
+    def fit(
+        self, frame: Frame, linear: LinearFit, regressions: Regressions | None, place: Array
+    ) -> Any:
         """Whatever all pairs share, as a pytree."""
 
     def screen(self, task: Problem, turn: Array) -> Visited:

@@ -6,13 +6,12 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.columns.data import Data
-from scsl_jax._core.config import Config
-from scsl_jax._core.inference.exact import Exact
+from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.predictors.linear import LinearFit
+from scsl_jax._core.regression.solver import Regressions
 from scsl_jax._core.search import orders
 from scsl_jax._core.search.shortlist import Shortlist, penalised
-from scsl_jax._core.search.strategies.interface import Problem
+from scsl_jax._core.search.strategies.interface import Options, Problem
 from scsl_jax._core.search.visited import Visited, visit
 
 
@@ -25,7 +24,7 @@ class Ordered:
     counts_empty_set: bool = False
 
     @classmethod
-    def suited(cls, cfg: Config, outcomes: int) -> Self | None:
+    def suited(cls, cfg: Options, outcomes: int) -> Self | None:
         return cls(rounds=int(not cfg.trace)) if cfg.sets == "ordered" else None
 
     def sets_searched(self, outcomes: int) -> int:
@@ -37,10 +36,10 @@ class Ordered:
     shortlisted = sets_searched
 
     def fit(
-        self, data: Data, linear: LinearFit, exact: Exact | None, place: Array
+        self, frame: Frame, linear: LinearFit, regressions: Regressions | None, place: Array
     ) -> orders.Candidates:
-        assert exact is not None
-        return orders.fit(data, exact, place)
+        assert regressions is not None
+        return orders.fit(frame, regressions, place)
 
     def screen(self, task: Problem, turn: Array) -> Visited:
         return _score(task, orders.ALWAYS_TESTED)[0]
