@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from bench.helpers import graphs
+from scsl_jax._core.columns.gram import LinearFit
 from scsl_jax._core.numerics.sweep import Regression
-from scsl_jax._core.predictors.linear import LinearFit
 from scsl_jax._core.search.orders import beam, rough_predecessors
 from scsl_jax._core.search.orders.moves import settle
 from scsl_jax._core.search.orders.score import Tableau, condition, squared_t

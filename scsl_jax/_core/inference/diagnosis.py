@@ -5,8 +5,8 @@ from jax import Array
 
 from scsl_jax._core.columns.data import rows_needed
 from scsl_jax._core.columns.frame import Frame, counted_rows
+from scsl_jax._core.columns.gram import REDUNDANT, LinearFit
 from scsl_jax._core.numerics.sweep import dot, regress
-from scsl_jax._core.predictors.linear import REDUNDANT, LinearFit
 from scsl_jax._core.status import Status
 
 

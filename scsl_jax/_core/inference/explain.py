@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from scsl_jax._core.predictors.linear import LinearFit, SweepWalk
+from scsl_jax._core.columns.gram import LinearFit
+from scsl_jax._core.predictors.linear import SweepWalk
 
 CONFOUNDERS = 3
 

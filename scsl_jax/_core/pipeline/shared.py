@@ -11,6 +11,7 @@ from jax.scipy.special import ndtri
 
 from scsl_jax._core.columns.data import Data
 from scsl_jax._core.columns.frame import Frame, as_data, with_values
+from scsl_jax._core.columns.gram import LinearFit, least_squares
 from scsl_jax._core.flexible.selection import Misfit
 from scsl_jax._core.imputation.chain import has_gaps, impute
 from scsl_jax._core.inference import effects, exact
@@ -21,7 +22,7 @@ from scsl_jax._core.numerics.staging import Work, each, program, stacked
 from scsl_jax._core.pipeline.adjustment import Adjustment
 from scsl_jax._core.pipeline.spec import Sizes, Spec
 from scsl_jax._core.predictors import statistic_of
-from scsl_jax._core.predictors.linear import LinearFit, SweepWalk, least_squares
+from scsl_jax._core.predictors.linear import SweepWalk
 from scsl_jax._core.regression import design as designs
 from scsl_jax._core.regression import solver
 from scsl_jax._core.search.descent import PlainWalk

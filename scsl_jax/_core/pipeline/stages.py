@@ -18,6 +18,7 @@ from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
 from scsl_jax._core.columns.frame import Frame
+from scsl_jax._core.columns.gram import LinearFit
 from scsl_jax._core.columns.terms import uses
 from scsl_jax._core.flexible.selection import Choice
 from scsl_jax._core.inference import diagnosis
@@ -106,12 +107,12 @@ def start(
 
 @program(Work.SETS)
 def _guide(
-    frame: Frame, fit: linear.LinearFit, regressions: Regressions | None, *, strategy: Strategy
+    frame: Frame, fit: LinearFit, regressions: Regressions | None, *, strategy: Strategy
 ) -> Any:
     return strategy.fit(frame, fit, regressions, _places(fit, 0))
 
 
-def _places(fit: linear.LinearFit, axis: int) -> Array:
+def _places(fit: LinearFit, axis: int) -> Array:
     """The ranks of the outcomes or of the X by association, by counting: sorts compile slowly."""
     width = len(fit.regression.inverse)
     sizes = jnp.abs(fit.gram[:width, width:]).sum(axis)

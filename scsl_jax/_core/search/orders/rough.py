@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from scsl_jax._core.columns.gram import LinearFit
 from scsl_jax._core.numerics.sweep import is_swept
-from scsl_jax._core.predictors.linear import LinearFit
 from scsl_jax._core.search.orders import beam
 from scsl_jax._core.search.orders.moves import predecessors
 from scsl_jax._core.search.orders.score import Tableau, condition

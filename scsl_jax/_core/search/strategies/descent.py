@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.columns.frame import Frame
+from scsl_jax._core.columns.gram import LinearFit
 from scsl_jax._core.numerics.hashing import scatter
-from scsl_jax._core.predictors.linear import LinearFit
 from scsl_jax._core.regression.solver import Regressions
 from scsl_jax._core.search import orders
 from scsl_jax._core.search.descent import descend, single_flips

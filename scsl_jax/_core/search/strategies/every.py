@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.columns.frame import Frame
-from scsl_jax._core.predictors.linear import LinearFit
+from scsl_jax._core.columns.gram import LinearFit
 from scsl_jax._core.regression.solver import Regressions
 from scsl_jax._core.search.shortlist import Shortlist
 from scsl_jax._core.search.strategies.descent import Descent

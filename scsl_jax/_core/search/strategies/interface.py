@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, Self
 from jax import Array
 
 from scsl_jax._core.columns.frame import Frame
-from scsl_jax._core.predictors.linear import LinearFit
+from scsl_jax._core.columns.gram import LinearFit
 from scsl_jax._core.regression.solver import Regressions
 from scsl_jax._core.search.descent import Walk
 from scsl_jax._core.search.shortlist import Shortlist
