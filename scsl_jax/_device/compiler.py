@@ -22,7 +22,7 @@ T = TypeVar("T")
 # An analysis uses about 20. Each holds hundreds of memory mappings, and Linux allows 65,530.
 MAX_PROGRAMS = 128
 # Settings with these in their names change no program. The device is in the key by itself.
-_IDLE_SETTINGS = "cache", "log_", "_log", "traceback", "transfer_guard", "default_device"
+_IDLE_SETTINGS = "cache log_ _log traceback transfer_guard default_device no_tracing"
 
 
 class _Key(NamedTuple):
@@ -216,7 +216,7 @@ def _settings() -> str:
 
 @lru_cache(maxsize=1024)
 def _matters(setting: str) -> bool:
-    return not any(word in setting for word in _IDLE_SETTINGS)
+    return not any(word in setting for word in _IDLE_SETTINGS.split())
 
 
 @contextmanager
