@@ -217,14 +217,14 @@ def _test(job: Job, started: Started, a: np.ndarray, k: np.ndarray, masks: np.nd
     """In chunks of one shape, which means one compilation."""
     count, lanes = len(a), job.plan.sizes.lanes
     chunks = np.arange(count + -count % lanes).reshape(-1, lanes)
-    columns = a.astype(np.int32), k.astype(np.int32), masks
+    asked: Any = a.astype(np.int32), k.astype(np.int32), masks
     results = [
-        job.test(started, Hypothesis(*(column[chunk % count] for column in columns), chunk < count))
-        for chunk in chunks
+        job.test(started, Hypothesis._make([*(part[i % count] for part in asked), i < count]))
+        for i in chunks
     ]
     tests = jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)
     # Beyond z = 37, where the tail underflows, only their order matters.
     log_p = [
         math.log(math.erfc(min(abs(z), 37) / 2**0.5)) - max(abs(z) - 37, 0) for z in tests.statistic
     ]
-    return _Tests(np.array(log_p), *tests, masks)
+    return _Tests._make([np.array(log_p), *tests, masks])
