@@ -12,7 +12,7 @@ from statsmodels.imputation import mice
 
 from bench.helpers import gaps
 from scsl_jax import Config, Status, run_scsl, run_stratified
-from scsl_jax._core.inference.pooling import pool_scores
+from scsl_jax._core.inference.pooling import pool_estimates, pool_scores
 from tests.cohorts import KEY, assert_holds
 
 ROWS = 1000
@@ -55,6 +55,17 @@ def test_pooled_scores_have_rubins_t_tail(centre):
     r = 1.1 * z.var(ddof=1)
     expected = stats.norm.isf(stats.t.sf(z.mean() / np.sqrt(1 + r), 9 * (1 + 1 / r) ** 2))
     assert pool_scores(z, np.ones(10, bool)) == pytest.approx(expected, rel=5e-3)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5, 20])
+@pytest.mark.parametrize("error", [1e-3, 0.3, 1, 3, 30])
+def test_pooled_intervals_have_rubins_t_quantile(count, error):
+    estimates = np.linspace(4, 6, count)
+    between = (1 + 1 / count) * estimates.var(ddof=1)
+    total = error**2 + between
+    expected = stats.t.ppf(0.975, (count - 1) * (total / between) ** 2) * np.sqrt(total)
+    mean, pooled = pool_estimates(estimates, np.full(count, float(error)), np.ones(count, bool))
+    assert (mean, stats.norm.ppf(0.975) * pooled) == pytest.approx((5, expected), rel=1e-4)
 
 
 def test_the_key_decides_the_draws_and_rows_count_what_was_observed():

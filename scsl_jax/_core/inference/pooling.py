@@ -3,6 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
+# log(t / z) for the 97.5% quantiles, as a polynomial in 1 / df: within 4e-5 for all df ≥ 1.
+_LOG_WIDENING = 0.1036, -0.32313, 0.17199, 0.70645, 1.21029, 0.0
+
 
 def pool_scores(z: Array, is_real: Array) -> Array:
     """One normal score from several.
@@ -23,7 +26,7 @@ def pool_estimates(estimates: Array, errors: Array, is_real: Array) -> tuple[Arr
     if len(estimates) == 1:
         return estimates[0], errors[0]
     mean, variance, inverse_df = _rubin(estimates, errors**2, is_real)
-    return mean, jnp.sqrt(variance) * (1 + 1.21 * inverse_df + 1.44 * inverse_df**2)
+    return mean, jnp.sqrt(variance) * jnp.exp(jnp.polyval(jnp.array(_LOG_WIDENING), inverse_df))
 
 
 def _rubin(values: Array, variances: Array, is_real: Array) -> tuple[Array, Array, Array]:
