@@ -1,40 +1,59 @@
 """The sequential loop steps of each stage at the paper's size, with an accelerator's chunks.
 
 An accelerator pays a launch for each step, and a trip to the host for each that the data decide.
-The counts do not depend on the machine that makes them.
+The host launches each program too. The counts do not depend on the machine that makes them.
 """
 
 from collections import defaultdict
-from functools import partial
+from functools import cache, partial
+from unittest import mock
 
 import jax
 import numpy as np
 import pandas as pd
-from scsl_jax._device.programs import Programs
 
 from bench.helpers import common, loops
 from bench.helpers.cases import AT_PAPER_SIZE, CONFIGS
 from scsl_jax._core.columns.data import Inputs
-from scsl_jax._device.budget import Budget
+from scsl_jax._core.numerics.staging import driven_by
+from scsl_jax._core.pipeline.stages import stages
+from scsl_jax._device import budget
 from scsl_jax._device.job import Job
 from scsl_jax._device.packing import gather
 
 
-def count(X, Y, cfg, gib: float) -> pd.DataFrame:
-    counts = defaultdict(int)
+class Counter:
+    """A host that runs each program with counters in its loops."""
 
-    def counting(name, step, *arguments, **static):
-        value, steps = loops.counted(partial(step, **static), *arguments)
-        counts[static["stage"].name.lower() if name == "advance" else name] += np.asarray(steps)
+    is_abstract = False
+
+    def __init__(self) -> None:
+        self.counts, self.stage = defaultdict(int), "shared"
+
+    def call(self, function, work, arrays, static):
+        with driven_by(None):
+            value, steps = _with_counters(function, **static)(*arrays)
+        self.counts[self.stage] += np.append(steps, 1)
         return value
 
-    job = Job(gather(Inputs(X, Y, X[:, :0])), cfg)
-    job._rehearse = lambda *_: None
-    job.budget = Budget(int(gib * 2**30 / 2), "gpu")
-    job.programs = Programs(*(partial(counting, *named) for named in Programs()._asdict().items()))
+
+@cache
+def _with_counters(function, /, **static):
+    return jax.jit(partial(loops.counted, partial(function, **static)))
+
+
+def count(X, Y, cfg, gib: float) -> pd.DataFrame:
+    accelerator = budget.Budget(int(gib * 2**30 / 2), "gpu")
+    with mock.patch.object(budget, "budget_of", return_value=accelerator):
+        job = Job(gather(Inputs(X, Y, X[:, :0])), cfg)
+    job.host = counter = Counter()
+    job._compile_ahead = lambda _: None
     started = job.start(np.zeros(2, np.uint32), np.ones((X.shape[1], Y.shape[1]), bool))
-    job.run(started)
-    table = pd.DataFrame(counts, index=["steps", "decided by the data"]).T
+    pairs = started.pairs
+    for stage in stages(job.spec):
+        counter.stage = stage.name.lower()
+        pairs = job.advance(started, stage, pairs)
+    table = pd.DataFrame(counter.counts, index=["steps", "decided by the data", "programs"]).T
     table.loc["all"] = table.sum()
     chunks = {stage.name.lower(): chunk for stage, chunk in job.plan.chunks.items()}
     return table.assign(chunk=pd.Series(chunks)).reset_index(names="stage")

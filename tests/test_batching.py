@@ -43,7 +43,7 @@ def test_a_large_sweep_inverts_each_lanes_own_columns():
         np.testing.assert_allclose(got[outside], expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("fixed", [5, 70])
+@pytest.mark.parametrize("fixed", [5, 100])
 def test_each_lane_solves_with_its_own_hessian(fixed):
     rng, size = np.random.default_rng(0), fixed + 4
     matrices = np.stack([np.cov(rng.normal(size=(size, 1000))) for _ in range(4)])
@@ -52,8 +52,11 @@ def test_each_lane_solves_with_its_own_hessian(fixed):
     shown[np.arange(5), left_out] = False
     vectors = rng.normal(size=(5, size))
 
+    outcomes = slice(fixed, size)
+    hessians = jax.vmap(lambda matrix: factor(matrix, jnp.ones(size, bool), outcomes))(matrices)
+
     def lane(shown, without, entry, vector):
-        return restrict(factor(jnp.asarray(matrices), fixed), shown, without, entry)(vector)
+        return restrict(hessians, entry, shown, shown[outcomes], without).precondition(vector)
 
     solved = np.asarray(jax.jit(jax.vmap(lane))(shown, left_out, entries, vectors))
     for got, mask, entry, vector in zip(solved, shown, entries, vectors, strict=True):

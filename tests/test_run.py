@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import chex
 import jax
 import numpy as np
 import pandas as pd
@@ -109,17 +110,16 @@ def test_a_table_without_gaps_is_not_imputed(result):
 def test_jit_and_vmap_agree_with_plain_calls_and_drop_incomplete_rows():
     x, y = (np.stack(tables) for tables in zip(cohort(0), cohort(1), strict=True))
     x[1, :40, 2] = np.nan
-    traces = []
+    chex.clear_trace_counter()
 
     @jax.jit
+    @chex.assert_max_traces(n=1)
     def study(x, y):
-        traces.append(None)
         results = jax.vmap(run_scsl, (None, 0, 0))(KEY, x, y)
         return results, results.discoveries(0.01)
 
     study(x[::-1], y[::-1])
     batch, discoveries = study(x, y)
-    assert len(traces) == 1
     assert isinstance(batch, Result)
     with pytest.warns(UserWarning, match="Dropped 40 of 600"):
         plain = [run_scsl(KEY, x[i], y[i]) for i in range(2)]
