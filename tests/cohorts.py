@@ -6,6 +6,10 @@ import pandas as pd
 from scipy import stats
 
 from scsl_jax import Config, Result
+from scsl_jax._core.pipeline.pair import Stage
+from scsl_jax._core.pipeline.spec import Spec
+from scsl_jax._device import budget, footprint
+from scsl_jax._device.padding import Size
 from scsl_jax._input.columns import Column
 from scsl_jax._input.dataset import Layout
 from scsl_jax._results.analysis import ARRAYS, empty_arrays
@@ -34,6 +38,13 @@ def cohort(seed=0, rows=ROWS):
     liver = coin(4 * X.gene - 2)
     marker = rng.normal(size=rows) - X.age
     return X, pd.DataFrame({"liver": liver, "lung": coin(4 * liver - 2), "marker": marker})
+
+
+def tight_gib():
+    """A memory budget that holds ``cohort()`` and only a few of its pairs at once."""
+    spec = Spec.of(Config(), 3, has_gaps=False, all_binary=False, has_levels=False)
+    least = Size(600, 4, 3), spec, budget.least_capacity(spec)
+    return (budget.needed(*least) + 2 * footprint.lane(Stage.REFIT, *least)) / 2**30
 
 
 def assert_holds(nulls, alpha=0.05):

@@ -18,11 +18,11 @@ if __name__ == "__main__":
         )
 
     from scsl_jax import Config, run_scsl
-    from tests.cohorts import KEY, cohort  # makes a key, and so starts the backend
+    from tests.cohorts import KEY, cohort, tight_gib  # makes a key, so starts the backend
 
     assert jax.device_count() > 1
     # Left to itself, the second process would plan smaller chunks, and the two would hang.
-    cfg = Config(memory_gib=1.6e-3 if jax.process_index() else None)
+    cfg = Config(memory_gib=tight_gib() if jax.process_index() else None)
     result = run_scsl(KEY, *cohort(), cfg, mesh=jax.make_mesh((jax.device_count(),), ("pairs",)))
     assert all(leaf.is_fully_replicated for leaf in jax.tree.leaves(result))
     assert result.to_frame().discovery.any()

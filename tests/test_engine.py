@@ -16,10 +16,9 @@ from scsl_jax import Config, run_scsl
 from scsl_jax._core.pipeline.pair import Stage
 from scsl_jax._device.checkpoint import Checkpoint
 from scsl_jax._device.job import Job
-from tests.cohorts import KEY, cohort
+from tests.cohorts import KEY, cohort, tight_gib
 
 X, Y = cohort()
-TIGHT = 1.6e-3
 ROOT = Path(__file__).parents[1]
 
 
@@ -92,7 +91,7 @@ def test_neither_padding_nor_a_tight_budget_changes_the_answer(expected):
     with jax.no_tracing():
         padded = run_scsl(KEY, x, y, cfg)
     # Another budget is another kind of program, which has yet to see the larger table.
-    alone = run_scsl(KEY, x, y, Config(stop_p=0.6, memory_gib=TIGHT))
+    alone = run_scsl(KEY, x, y, Config(stop_p=0.6, memory_gib=tight_gib()))
     assert padded.conditioning_sets.shape == (3, 2, 2)
     for got, wanted in zip(*map(jax.tree.leaves, (padded, alone)), strict=True):
         np.testing.assert_allclose(got, wanted, rtol=2e-3, atol=2e-3)
