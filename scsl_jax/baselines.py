@@ -215,7 +215,7 @@ def _keep_weakest(weakest: _Tests, ends: tuple[np.ndarray, np.ndarray], tests: _
 
 def _test(job: Job, started: Started, a: np.ndarray, k: np.ndarray, masks: np.ndarray) -> _Tests:
     """In chunks of one shape, which means one compilation."""
-    count, lanes = len(a), job.plan.sizes.lanes
+    count, lanes = len(a), job.plan.sizes.lanes // 2
     chunks = np.arange(count + -count % lanes).reshape(-1, lanes)
     asked: Any = a.astype(np.int32), k.astype(np.int32), masks
     results = [

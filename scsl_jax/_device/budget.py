@@ -20,7 +20,8 @@ MAX_EXHAUSTIVE_OUTCOMES = 21
 _GIB = 2**30
 _CPU_WORKING_SET = 2**20  # chunks beyond the cache only slow a CPU down
 _WORKING_SHARE = 1 / 16  # of an accelerator's budget: idle lanes cost as much as busy ones
-_LEAST_LANES = 16, 64  # to repay a pass over the design: the fewest, and those for a wide one
+_LEAST_LANES = 16  # to repay a pass over the design
+_BLOCKS = 8  # in a call of the solver, among which it regroups the slow fits
 _CAPACITIES = 8, 32, 64, 96, 128, 192, 256, 384  # for terms
 _TRACED_CAPACITY = 128
 
@@ -84,18 +85,19 @@ def plan(size: Size, spec: Spec, budget: Budget, capacity: int) -> Plan:
     working = _CPU_WORKING_SET if budget.platform == "cpu" else _WORKING_SHARE * budget.bytes
 
     pairs = -(-size.features * size.outcomes // budget.devices)
-    # The few pairs with many sets to refit would leave most lanes of a larger chunk idle.
-    least = np.clip(min((size.columns + capacity) // 8, pairs // 6), *_LEAST_LANES)
 
     def lanes(lane: int, jobs: int) -> int:
-        return max(int(min(spare // lane, max(working // lane, least), jobs)), 1)
+        return max(int(min(spare // lane, max(working // lane, _LEAST_LANES), jobs)), 1)
 
     chunks = {
         stage: lanes(footprint.lane(stage, size, spec, capacity), pairs) for stage in stages(spec)
     }
-    block = lanes(footprint.lane(Stage.REFIT, size, spec, capacity), max(pairs, size.columns))
-    chunks[Stage.REFIT] = size.columns + -size.columns % block
-    sizes = Sizes(capacity, chunks[Stage.REFIT], block)
+    lane = footprint.lane(Stage.REFIT, size, spec, capacity)
+    fits = max(2 * pairs, size.columns)
+    block = lanes(lane, fits)
+    fits = max(min(_BLOCKS * block if budget.platform == "cpu" else block, fits), size.columns)
+    chunks[Stage.REFIT] = -(-fits // 2)  # a test has two
+    sizes = Sizes(capacity, 2 * chunks[Stage.REFIT], block)
     return Plan({stage: budget.devices * chunk for stage, chunk in chunks.items()}, sizes)
 
 

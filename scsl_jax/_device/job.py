@@ -23,6 +23,7 @@ from scsl_jax._device.packing import Columns, Edges
 from scsl_jax._device.padding import Size
 
 ALL_CHUNKS = 2**31 - 1
+_NARROW, _USUAL_TERMS = 32, 96
 
 
 class Job:
@@ -80,9 +81,11 @@ class Job:
             return stages.start(seed, state, wanted, self.log_stop_p, self.spec, self.plan.sizes)
 
         with driven_by(self.host):
-            self._compile_ahead(lambda: adjust(read()) if self.spec.has_models else read())
+            self._compile_ahead(read)
             state = read()
             if self.spec.has_models:
+                self._expect_terms(state)
+                self._compile_ahead(lambda: adjust(state))
                 state = repeat(adjust_and_grow, state, lambda state: state.is_open)
             self._compile_ahead(lambda: self._run(start()) if staged else start())
             return start()
@@ -100,7 +103,7 @@ class Job:
             return self._advance(started, stage, pairs, chunks)
 
     def test(self, started: Started, hypotheses: Hypothesis) -> Test:
-        """Exact tests of the caller's choice, one for each of the solver's lanes."""
+        """Exact tests of the caller's choice, one for each two of the solver's lanes."""
         draws, is_drawn = started.draws, started.shared.is_drawn
         with driven_by(self.host):
             return confirm.test(draws, is_drawn, hypotheses, self.spec, self.plan.sizes.block)
@@ -132,6 +135,17 @@ class Job:
         sizes = self.plan.chunks[stage], self.plan.sizes.block
         return stages.advance(started, pairs, np.int32(chunks), stage, self.spec, *sizes, self.mesh)
 
+    def _expect_terms(self, state: Adjustment) -> None:
+        """A narrow table with skewed columns will need terms, so spare it a second compilation."""
+        if self.host is None or (scales := state.frame.scales) is None:
+            return
+        if np.asarray(scales.is_chosen).any() and self.size.columns <= _NARROW:
+            self._make_room(min(_USUAL_TERMS, self.size.rows / ROWS_PER_TERM))
+
+    def _make_room(self, terms: float) -> None:
+        capacity = next((c for c in self.capacities if c >= terms), self.capacities[-1])
+        self.plan = budget.plan(self.size, self.spec, self.budget, capacity)
+
     def _grow(self, before: Adjustment, after: Adjustment) -> bool:
         """On the host, enlarge the design if a round's terms do not fit."""
         if self.host is None:
@@ -143,10 +157,7 @@ class Job:
             return False
         # Each capacity is one more compilation, so allow for the rounds to come.
         expected = min(has + 0.4 * (has - had), self.size.rows / ROWS_PER_TERM)
-        capacity = next(
-            (c for c in self.capacities if c >= max(has, expected)), self.capacities[-1]
-        )
-        self.plan = budget.plan(self.size, self.spec, self.budget, capacity)
+        self._make_room(max(has, expected))
         return True
 
     def _compile_ahead(self, calls: Callable[[], Any]) -> None:

@@ -56,7 +56,7 @@ def extend(frame: Frame, design: Design, choice: Choice, fitted: Fitted, block: 
     residuals, offers, planes = products.candidates(frame, choice.terms, fitted)
     proposals = None
     if planes is not None:
-        offers = [*offers, ridges.candidates(frame, residuals, planes, block=max(block // 4, 1))]
+        offers = [*offers, ridges.candidates(frame, residuals, planes)]
         proposals = curves.propose(frame, choice.terms, residuals, block=max(block // 16, 1))
     offer = products.distinct(frame, choice.terms, offers)
     # Among binary columns no term refines another, so one program serves every design.

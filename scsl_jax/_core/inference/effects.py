@@ -19,6 +19,7 @@ class Totals(NamedTuple):
     log_ratios: Array  # for each unit of X, where the outcome's family has a ratio
     errors: Array  # Wald's; 0 where it has none
     screen: Array  # roughly the exact z at the empty set, terms and all
+    robust: Array  # the same, but no larger than the GCM
 
 
 @program(Work.CELLS)
@@ -41,6 +42,8 @@ def totals(frame: Frame, regressions: Regressions, on_x: Fitted) -> Totals:
 
     # With the mean curvature, since Wald's own z falls again as a fit nears separation.
     u = dot(rx, ry.T) + along * on_x.models.curvatures[width:]
-    noise = jnp.outer(jnp.sum(rx**2, axis=1), jnp.sum(ry**2, axis=1))
-    screen = u * jnp.sqrt(rows / (noise + u**2 + 1e-30))
-    return Totals(along * per_unit, jnp.sqrt(jnp.maximum(variances, 0)) * jnp.abs(per_unit), screen)
+    even = (jnp.outer(jnp.sum(rx**2, axis=1), jnp.sum(ry**2, axis=1)) + u**2) / rows
+    screen = u * jax.lax.rsqrt(even + 1e-30)
+    robust = screen * jnp.sqrt(even / jnp.maximum(even, dot(rx**2, ry.T**2)).clip(1e-30))
+    errors = jnp.sqrt(jnp.maximum(variances, 0)) * jnp.abs(per_unit)
+    return Totals(along * per_unit, errors, screen, robust)

@@ -86,35 +86,33 @@ def test(exact: Exact, hypotheses: Hypothesis, block: int) -> Test:
     """A batch of tests, ``block`` at a time."""
     regressions = exact.regressions
     tasks = tasks_of(regressions.response.family, regressions.tolerances, hypotheses)
-    x, y = (fit_all(regressions, side, block=block) for side in tasks)
-    return _conclude_all(exact, tasks[0], x, y, block=block)
+    return _conclude_all(exact, tasks, fit_all(regressions, tasks, block=block), block=block)
 
 
 @program(Work.NOTHING)
-def tasks_of(family: Family, tolerances: Array, hypotheses: Hypothesis) -> tuple[Task, Task]:
-    """The fits of x and of y."""
+def tasks_of(family: Family, tolerances: Array, hypotheses: Hypothesis) -> Task:
+    """The fits of every x, and then of every y."""
     a, k, mask, is_live = hypotheses
-    b = len(tolerances) - mask.shape[-1] + k
-
-    def task(column: Array, other: Array) -> Task:
-        is_linear = family[column].is_linear
-        is_capped = ~is_linear & (column < len(tolerances) - mask.shape[-1])
-        steps = jnp.where(is_capped, X_REFIT_STEPS, glm.MAX_STEPS).astype(jnp.int32)
-        # Least squares is done at once, so keep it from waiting for other fits.
-        priority = is_live * (2 - is_linear.astype(jnp.int32))
-        return Task(column, other, mask, tolerances[column], steps, priority)
-
-    return task(a, b), task(b, a)
+    width = len(tolerances) - mask.shape[-1]
+    column, other = jnp.append(a, width + k), jnp.append(width + k, a)
+    is_linear = family[column].is_linear
+    steps = jnp.where(~is_linear & (column < width), X_REFIT_STEPS, glm.MAX_STEPS)
+    # Least squares is done at once, so keep it from waiting for other fits.
+    priority = jnp.tile(is_live, 2) * (2 - is_linear.astype(jnp.int32))
+    masks = jnp.tile(mask, (2, 1))
+    return Task(column, other, masks, tolerances[column], steps.astype(jnp.int32), priority)
 
 
 @program(Work.FITS)
-def _conclude_all(exact: Exact, tasks: Task, x: glm.Fit, y: glm.Fit, *, block: int) -> Test:
+def _conclude_all(exact: Exact, tasks: Task, fits: glm.Fit, *, block: int) -> Test:
+    count = len(tasks.column) // 2
+
     def of_lane(i: Array) -> Test:
-        return conclude(exact, pick(tasks, i), pick(x, i), pick(y, i), jnp.zeros(()))
+        return conclude(exact, pick(tasks, i), pick(fits, i), pick(fits, count + i), jnp.zeros(()))
 
     # Lanes with the same kind of tail share blocks, which then skip the other kinds.
-    kind = tasks.priority + 2 * exact.family.code[tasks.other]
-    return map_where(of_lane, kind * (tasks.priority > 0), block)
+    kind = (tasks.priority + 2 * exact.family.code[tasks.other]) * (tasks.priority > 0)
+    return map_where(of_lane, kind[:count], block)
 
 
 def conclude(exact: Exact, task: Task, x_fit: glm.Fit, y_fit: glm.Fit, further: Array) -> Test:

@@ -30,7 +30,7 @@ def test(
 ) -> Test:
     """A batch of tests that also condition on the predictor's ``features``."""
     regressions = exact.regressions
-    tasks, _ = tasks_of(regressions.response.family, regressions.tolerances, hypotheses)
+    tasks = tasks_of(regressions.response.family, regressions.tolerances, hypotheses)
 
     def of_lane(i: Array) -> Test:
         features = predictor.features(params, data, *pick(hypotheses, i)[:3])
@@ -73,5 +73,5 @@ def _test(exact: Exact, folds: Array, task: Task, features: Array) -> Test:
 
     fits, regressors = jax.lax.map(fit_fold, jnp.arange(2))
     predictors = jnp.where(folds, fits.predictor[1], fits.predictor[0])
-    both = glm.Fit(fits.coefficients[0], predictors, fits.converged.all(axis=0))
+    both = glm.Fit(fits.coefficients[0], predictors, fits.distance.max(axis=0))
     return conclude(exact, task, pick(both, 0), pick(both, 1), regressors.sum() - shown.sum())

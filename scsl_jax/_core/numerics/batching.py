@@ -24,8 +24,10 @@ def map_in_blocks(function: Callable[[Array], Any], inputs: Array, most: int) ->
     return jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2)[:count], outputs)
 
 
-def map_where(function: Callable[[Array], Any], wanted: Array, most: int) -> Any:
-    """``function(i)`` for each wanted i, so many at a time, and zeros for the others.
+def map_where(
+    function: Callable[[Array], Any], wanted: Array, most: int, others: Any = None
+) -> Any:
+    """``function(i)`` for each wanted i, so many at a time, and ``others`` or zeros elsewhere.
 
     ``wanted`` may hold small numbers in place of True: equal ones then share blocks.
     """
@@ -41,9 +43,10 @@ def map_where(function: Callable[[Array], Any], wanted: Array, most: int) -> Any
         )
         return put(outputs, lanes, live, batched(jnp.where(live, lanes, lanes[0])))
 
-    shapes = batched.trace(order[:block]).out_info
-    blank = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), shapes)
-    return jax.lax.fori_loop(0, -(-is_live.sum() // block), run_block, blank)
+    if others is None:
+        shapes = batched.trace(order[:block]).out_info
+        others = jax.tree.map(lambda leaf: jnp.zeros((count, *leaf.shape[1:]), leaf.dtype), shapes)
+    return jax.lax.fori_loop(0, -(-is_live.sum() // block), run_block, others)
 
 
 def stack_one(tree: Any) -> Any:

@@ -58,7 +58,7 @@ def adjust(seed: Array, state: Adjustment, spec: Spec, sizes: Sizes) -> Adjustme
         if spec.rescales:
             frame = with_scales(frame, np.True_)
     design = designs.build(frame, choice.terms, capacity=sizes.capacity)
-    regressions = solver.prepare(frame, design, models, models, np.False_)
+    regressions = solver.prepare(frame, design, models, models, np.False_, block=sizes.block)
     fitted = solver.fit_models(frame, regressions, solver.FULL, sizes.lanes, sizes.block)
     if spec.has_terms:
         choice = selection.extend(frame, design, choice, fitted, sizes.block)

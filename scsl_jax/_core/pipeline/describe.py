@@ -9,7 +9,7 @@ from scsl_jax._core.inference.exact import Test
 from scsl_jax._core.numerics.batching import pick
 from scsl_jax._core.numerics.staging import each, stacked
 from scsl_jax._core.pipeline.confirm import pooled
-from scsl_jax._core.pipeline.pair import Pair, Stage
+from scsl_jax._core.pipeline.pair import Pair, Stage, has_stopped
 from scsl_jax._core.pipeline.shared import Amortised, Shared, statistic
 from scsl_jax._core.pipeline.spec import Spec
 from scsl_jax._core.predictors import linear
@@ -38,7 +38,9 @@ def describe(shared: Shared, pair: Pair, spec: Spec) -> Pair:
         pair = pair._replace(total=total.statistic, total_error=total.error)
         if spec.imputes:
             pair = pair._replace(statistic=penalised(direct.statistic, pair.pending_penalty))
+    lacks_interval = jnp.isnan(pair.total_effect) & ~has_stopped(pair.total, shared.log_stop_p)
     return pair._replace(
+        total_error=jnp.where(lacks_interval, total.error, pair.total_error),
         stage=jnp.array(Stage.DONE),
         status=jnp.where((pair.status == Status.OK) & ~is_refitted, direct.status, pair.status),
         effect=jnp.where(is_refitted, pair.effect, direct.effect),

@@ -57,4 +57,6 @@ def _after_search(shared: Shared, pair: Pair, spec: Spec) -> Array:
     """A pair that has stopped may still need the test of its total effect."""
     is_over = is_settled(shared, pair.j, pair.k, pair.statistic)
     is_over &= has_stopped(pair.total, shared.log_stop_p)
+    if spec.strategy.counts_empty_set:
+        is_over |= jnp.isfinite(pair.total)  # too weak to be worth exact tests
     return jnp.where(spec.cfg.refit & ~is_over, Stage.REFIT, Stage.DESCRIBE)

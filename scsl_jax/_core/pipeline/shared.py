@@ -1,6 +1,7 @@
 """Everything that is fitted once for a data set, and then read by every pair."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -71,13 +72,19 @@ class Shared(NamedTuple):
     def first(self) -> Amortised:
         return pick(self.amortised, 0)
 
+    @property
+    def weak_z(self) -> Array:
+        """A |z| that is worth little work. With the early stop turned off, none is."""
+        return -ndtri(jnp.maximum(jnp.exp(2 * self.log_stop_p), _WEAK_P) / 2)
+
 
 def imputations(seed: Array, state: Adjustment, spec: Spec, sizes: Sizes) -> tuple[Any, Any]:
     """An ``Imputation`` for each draw of the gaps, as ``each`` gives them, and which are real."""
     terms, full, capacity = state.choice.terms, state.models, sizes.capacity
+    prepare = partial(solver.prepare, block=sizes.block)
     if spec.fits_exactly:
         pilot = designs.build(state.frame, terms, capacity=capacity)
-        unsettled = solver.prepare(state.frame, pilot, full, full, np.False_)
+        unsettled = prepare(state.frame, pilot, full, full, np.False_)
         on_x = solver.fit_models(state.frame, unsettled, solver.EMPTY, *sizes[1:])
 
     def draw(number: Array) -> Imputation:
@@ -88,12 +95,11 @@ def imputations(seed: Array, state: Adjustment, spec: Spec, sizes: Sizes) -> tup
         if not spec.fits_exactly:
             return Imputation(amortised, marginal, None, None)
         design = designs.build(frame, terms, capacity=capacity) if spec.imputes else pilot
-        regressions = solver.prepare(frame, design, full, on_x.models, np.True_)
-        own = (
-            solver.fit_models(frame, regressions, solver.EMPTY, *sizes[1:])
-            if spec.imputes
-            else on_x
-        )
+        regressions = prepare(frame, design, full, on_x.models, np.True_)
+        own = on_x
+        if spec.imputes:
+            own = solver.fit_models(frame, regressions, solver.EMPTY, *sizes[1:])
+            regressions = prepare(frame, design, full, own.models, np.True_)
         shared = exact.prepare(frame, regressions, amortised.linear.rank)
         return Imputation(amortised, marginal, shared, effects.totals(frame, regressions, own))
 
@@ -139,8 +145,7 @@ def problem(shared: Shared, j: Array, k: Array, spec: Spec) -> Problem:
         statistic=score,
         walk=SweepWalk(amortised.linear, j, k) if spec.is_linear else PlainWalk(score, allowed),
         guide=shared.guide,
-        # With the early stop turned off, no pair is too weak for the whole shortlist.
-        weak_z=-ndtri(jnp.maximum(jnp.exp(2 * shared.log_stop_p), _WEAK_P) / 2),
+        weak_z=shared.weak_z,
         bias=shared.misfit.bias(j, k),
         nonlinear_in=shared.misfit.outcomes[k - m],
     )

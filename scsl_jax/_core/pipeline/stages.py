@@ -156,12 +156,16 @@ def _start(
     j, k = jnp.divmod(jnp.arange(p * m), m)
     screen = linear.at_empty_set(fit).ravel()
     log_odds = errors = jnp.zeros((p, m))
+    in_bulk = jnp.full(p * m, jnp.inf)
     if totals is not None:
         screen = jnp.where(choice.misfit.may_hide(j, k), totals.screen[0].ravel(), screen)
         log_odds, errors = by_pair(pool_estimates, totals.log_ratios, totals.errors)
+        in_bulk = by_pair(pool_scores, totals.robust).ravel()
+        is_weak = jnp.maximum(jnp.abs(screen), jnp.abs(totals.screen[0].ravel())) < shared.weak_z
+        in_bulk = jnp.where(is_weak & (jnp.abs(in_bulk) < shared.weak_z), in_bulk, jnp.inf)
     else:
         screen = jnp.where(choice.misfit.may_hide(j, k), jnp.inf, screen)
-    pairs = jax.vmap(partial(_queue, shared, spec))(j, k, status.ravel(), screen)
+    pairs = jax.vmap(partial(_queue, shared, spec))(j, k, status.ravel(), screen, in_bulk)
 
     is_rescaled = jnp.zeros(p + m) if frame.scales is None else frame.scales.is_chosen
     has_curves, has_products = uses(choice.terms, p + m)
@@ -178,15 +182,21 @@ def _start(
     return shared, pairs, diagnostics
 
 
-def _queue(shared: Shared, spec: Spec, j: Array, k: Array, status: Array, total: Array) -> Pair:
+def _queue(
+    shared: Shared, spec: Spec, j: Array, k: Array, status: Array, screen: Array, in_bulk: Array
+) -> Pair:
+    """``in_bulk`` is the z at the empty set, if it is too weak to need an exact test; else inf."""
     m, zero = len(shared.y_place), jnp.zeros(())
     # The screen at the empty set is free, and settles most pairs.
-    is_null = spec.is_linear & has_stopped(total, shared.log_stop_p)
+    is_null = spec.is_linear & has_stopped(screen, shared.log_stop_p)
+    is_weak = (spec.is_linear and spec.cfg.refit and spec.cfg.sets == "all") & jnp.isfinite(in_bulk)
+    total = jnp.select([is_null, is_weak], [screen, in_bulk], jnp.inf)
+    is_null = has_stopped(total, shared.log_stop_p)
     is_over = is_null & spec.strategy.counts_empty_set
     has_marginal = (status == Status.COLLINEAR) | (status == Status.TOO_FEW_ROWS)
     stage = jnp.where(is_over, Stage.DESCRIBE, stages(spec)[0])
     stage = jnp.select([status == Status.OK, has_marginal], [stage, Stage.DESCRIBE], Stage.DONE)
-    statistic, empty = jnp.where(is_over, total, jnp.inf), jnp.zeros(m, bool)
+    statistic, empty = jnp.where(is_over | is_weak, total, jnp.inf), jnp.zeros(m, bool)
     return Pair(
         j=j,
         k=k,
@@ -203,7 +213,7 @@ def _queue(shared: Shared, spec: Spec, j: Array, k: Array, status: Array, total:
         pending=empty,
         pending_penalty=zero,
         tried=jnp.zeros(spec.strategy.shortlisted(m) if spec.cfg.refit else 0, bool),
-        total=jnp.where(is_null, total, jnp.inf),
+        total=total,
         total_effect=zero + jnp.nan,
         total_error=zero,
         mediators=empty,

@@ -18,10 +18,11 @@ from scsl_jax._core.regression.design import Design
 MAX_STEPS = 300
 TIGHT = 1e-2
 """A tolerance for coefficients that are reported."""
+ACCEPTABLE = 10
+"""Times the tolerance, for a fit that is slow to converge."""
 
 _ERROR_IN_Z = 0.02
 _ERROR_IN_RESIDUALS = 0.05  # beside their spread
-_ACCEPTABLE = 10  # times the tolerance
 
 
 class Response(NamedTuple):
@@ -40,7 +41,11 @@ class Response(NamedTuple):
 class Fit(NamedTuple):
     coefficients: Array
     predictor: Array  # (n,) on the scale of the link
-    converged: Array
+    distance: Array  # from its end, squared, as a multiple of the tolerance
+
+    @property
+    def converged(self) -> Array:
+        return self.distance < ACCEPTABLE
 
 
 class _State(NamedTuple):
@@ -119,4 +124,4 @@ def fit(
     zeros = jnp.zeros_like(values)
     origin = _State(0 * start, zeros + offset, zeros, 0 * start, start, jnp.inf + 0 * tolerance, 0)  # type: ignore[arg-type]
     end = jax.lax.while_loop(lambda state: in_any_lane(is_open(state)), step, origin)
-    return Fit(end.coefficients, end.predictor, end.decrement < _ACCEPTABLE * tolerance)
+    return Fit(end.coefficients, end.predictor, end.decrement / tolerance)

@@ -17,7 +17,7 @@ from scsl_jax._core.numerics.sweep import dot, sweep_in
 
 _JITTER = 1e-4  # keeps collinear columns invertible; the fit itself does not see it
 _CHEAP_TO_COPY = 96  # regressors
-_MAX_STEPS = 40  # the steps over the rows make up for what is left
+_MAX_STEPS = 200  # each is far cheaper than a step over the rows, which makes up for what is left
 
 
 class Hessians(NamedTuple):

@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 
 from scsl_jax._core.columns.frame import Frame, counted_rows
 from scsl_jax._core.families import Family
-from scsl_jax._core.numerics.batching import map_where, pick
+from scsl_jax._core.numerics.batching import map_where, pick, when
 from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.regression import glm
 from scsl_jax._core.regression.design import Design
@@ -28,6 +28,7 @@ FULL, EMPTY = range(2)
 # hold up its whole block. These are the most steps from the intercept, and from a warm start.
 _X_STEPS = 30
 X_REFIT_STEPS = 6
+_REGROUP_AFTER = 1, 6, 18, 60  # steps
 
 
 class Regressions(NamedTuple):
@@ -61,7 +62,7 @@ class Task(NamedTuple):
 
 @program(Work.FITS)
 def prepare(
-    frame: Frame, design: Design, full: Models, empty: Models, is_settled: ArrayLike
+    frame: Frame, design: Design, full: Models, empty: Models, is_settled: ArrayLike, *, block: int
 ) -> Regressions:
     """Until the models are settled, they see no imputed response, and all share the Gram matrix."""
     (count, m), d = (len(frame.values), frame.outcomes), len(design.gram)
@@ -85,10 +86,12 @@ def prepare(
             weights = counted[column] * jnp.maximum(family.variance(mean), least)
             return design.weighted_gram(weights) + jnp.diag(~family.is_linear * design.ridge)
 
-        matrix = jax.lax.cond(is_own, weighted, lambda: design.gram)
+        matrix = when(is_own, weighted, design.gram)
         hidden = jnp.where(at == EMPTY, frame.is_outcome, is_own & (jnp.arange(count) == column))
         return factor(matrix, design.shown(hidden), slice(1 + width, 1 + count))
 
+    # A Hessian takes as much memory as d / 8 fits, and a CPU gains nothing from a batch of them.
+    at_once = max(min(8 * block // d, block // 64 * 8), 1)
     is_weighted = ~family.is_linear | (counted < frame.weights).any(axis=1)
     has_own = is_settled & frame.is_outcome & is_weighted & (frame.span > 0)
     entries = jnp.arange(2)[:, None] + 2 * has_own * (1 + jnp.arange(count) - width)
@@ -97,7 +100,7 @@ def prepare(
         design=design,
         response=response,
         counted=counted if frame.has_levels or frame.present is not None else frame.weights,
-        hessians=map_where(entry, jnp.repeat(jnp.append(True, has_own[width:]), 2), 1),
+        hessians=map_where(entry, jnp.repeat(jnp.append(True, has_own[width:]), 2), at_once),
         entries=entries,
         starts=starts,
         curvatures=jnp.where(has_own | family.is_linear, 1, curvatures),
@@ -121,11 +124,18 @@ def solver_for(regressions: Regressions, task: Task) -> tuple[Solver, Array]:
     return restrict(regressions.hessians, entry, shown, lines, without), at
 
 
-def fit_one(regressions: Regressions, task: Task) -> glm.Fit:
+def fit_one(
+    regressions: Regressions, task: Task, before: Array | None = None, is_new: ArrayLike = True
+) -> glm.Fit:
+    """One task. Unless it is new, it goes on from the coefficients that it had before."""
     design, response = regressions.design, pick(regressions.response, task.column)
     solver, at = solver_for(regressions, task)
     model, curvature = (a[at, task.column] for a in (regressions.starts, regressions.curvatures))
     d = len(design.gram)
+
+    def projected() -> Array:
+        return solver.solve(solver.times(model[:d]), task.tolerance / curvature)
+
     fit = glm.fit(
         design,
         response,
@@ -133,7 +143,7 @@ def fit_one(regressions: Regressions, task: Task) -> glm.Fit:
         None if regressions.counted.ndim == 1 else regressions.weights(task.column, task.other),
         design.ridge * ~response.family.is_linear,
         lambda score: solver.precondition(score) / curvature,
-        solver.solve(solver.times(model[:d]), task.tolerance / curvature),
+        projected() if before is None else jax.lax.cond(is_new, projected, lambda: before[:d]),
         task.tolerance,
         max_steps=task.max_steps,
     )
@@ -142,8 +152,28 @@ def fit_one(regressions: Regressions, task: Task) -> glm.Fit:
 
 @program(Work.FITS)
 def fit_all(regressions: Regressions, tasks: Task, *, block: int) -> glm.Fit:
-    """``block`` tasks at a time."""
-    return map_where(lambda i: fit_one(regressions, pick(tasks, i)), tasks.priority, block)
+    """``block`` tasks at a time. A block is as slow as its slowest fit, so those are regrouped."""
+    lanes, is_linear = len(tasks.column), regressions.response.family[tasks.column].is_linear
+    ends = jnp.array([0, *(_REGROUP_AFTER if lanes > block else ()), glm.MAX_STEPS])
+
+    def go_on(turn: Array, fits: glm.Fit) -> glm.Fit:
+        steps = jnp.minimum(tasks.max_steps, ends[turn + 1]) - ends[turn]
+        # Least squares mostly starts at its answer.
+        steps *= ~is_linear | (turn > 0) | (lanes <= block)
+        slack = jnp.clip(ends[turn] / 2, 1, 0.9 * glm.ACCEPTABLE)
+        slack = jnp.where(is_linear | (tasks.tolerance <= glm.TIGHT), 1, slack)
+        now = tasks._replace(max_steps=steps, tolerance=slack * tasks.tolerance)
+
+        def of_lane(i: Array) -> glm.Fit:
+            fit = fit_one(regressions, pick(now, i), fits.coefficients[i], turn == 0)
+            return fit._replace(distance=fit.distance * slack[i])
+
+        is_open = (fits.distance > slack) & (tasks.max_steps > ends[turn])
+        return map_where(of_lane, tasks.priority * is_open, block, fits)
+
+    d, n = regressions.starts.shape[-1], regressions.counted.shape[-1]
+    unfitted = glm.Fit(jnp.zeros((lanes, d)), jnp.zeros((lanes, n)), jnp.full(lanes, jnp.inf))
+    return jax.lax.fori_loop(0, len(ends) - 1, go_on, unfitted)
 
 
 def fit_models(frame: Frame, regressions: Regressions, at: int, lanes: int, block: int) -> Fitted:
