@@ -16,6 +16,14 @@ def rows_needed(width: Any) -> Any:
     return width + SPARE_ROWS
 
 
+class Events(NamedTuple):
+    """The outcomes that are times to events. Their times are in Y, NaN where there is a gap."""
+
+    places: tuple[int, ...]  # among the outcomes
+    status: Any  # (n, e) 1 if the event ended the follow-up, and 0 if it was censored
+    entry: Any  # (n, e) the time after which each subject is at risk; −inf for from the start
+
+
 class Inputs(NamedTuple):
     """Numeric columns, with NaN for a missing cell."""
 
@@ -23,6 +31,7 @@ class Inputs(NamedTuple):
     y: Any  # (n, m)
     covariates: Any  # (n, c)
     groups: Any = None  # (p + c + m,) for each column, the first level of its categorical variable
+    events: Events | None = None
 
 
 class Data(NamedTuple):
