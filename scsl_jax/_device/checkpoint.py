@@ -22,7 +22,7 @@ from scsl_jax._device import checkpoint_v1
 from scsl_jax._input.dataset import Dataset
 from scsl_jax._support.atomic import FilePath, atomic_write
 
-_FORMAT = 2
+_FORMAT = 3
 _FILE = "checkpoint.npz"
 _REMEDY = "It was left as it is. Give checkpoint= another folder, or delete this one to start over."
 
@@ -41,7 +41,8 @@ class Checkpoint:
         self._path = Path(folder) / _FILE
         self._identity = {
             "key": _digest(seed),
-            "data": _digest(*(table for table in dataset.inputs if table is not None)),
+            "data": _digest(*(table for table in dataset.inputs[:4] if table is not None)),
+            **_events(dataset.inputs),
             "pairs": _digest(pairs),
             **_settings(cfg),
         }
@@ -85,7 +86,9 @@ class Checkpoint:
             raise ValueError(
                 f"Cannot read the checkpoint {self._path}: {error}. {_REMEDY}"
             ) from None
-        changed = [name for name, value in identity.items() if self._identity[name] != value]
+        changed = [name for name, value in identity.items() if self._identity.get(name) != value]
+        if "events" in self._identity.keys() - identity.keys():
+            changed.append("events")
         if version == 1 and "data" in changed:
             if _matches(identity["data"], dataset.inputs):
                 changed.remove("data")
@@ -111,6 +114,11 @@ def _digest(*arrays: np.ndarray | jax.Array) -> str:
         digest.update(repr(array.shape).encode())
         digest.update(np.ascontiguousarray(array).tobytes())
     return digest.hexdigest()
+
+
+def _events(inputs: Inputs) -> dict[str, str]:
+    """No entry at all for a run without events, as in the formats that had none."""
+    return {} if inputs.events is None else {"events": _digest(*map(np.asarray, inputs.events))}
 
 
 def _matches(format_1_digest: str, inputs: Inputs) -> bool:

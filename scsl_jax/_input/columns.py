@@ -36,9 +36,9 @@ class Column(NamedTuple):
 
     name: str
     source: str
-    kind: Literal["array", "continuous", "binary", "level", "constant"]
+    kind: Literal["array", "continuous", "binary", "level", "constant", "event"]
     one: str = ""
-    """The value that is coded 1."""
+    """The value that is coded 1. For an event, the status that says it happened."""
     zero: str = ""
     """The value that it is compared with."""
 

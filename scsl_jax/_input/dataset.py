@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from scsl_jax._core.columns.data import Inputs, rows_needed
+from scsl_jax._core.columns.data import Events, Inputs, rows_needed
 from scsl_jax._core.config import Config
 from scsl_jax._input.columns import Column, Encoded, encode
 from scsl_jax._input.doubts.survey import warn_of_doubts
+from scsl_jax._input.events.declaration import Event, declared_events, last_tier
+from scsl_jax._input.events.outcomes import read_events
 from scsl_jax._input.ids import USE_AS_ID
 from scsl_jax._input.missing import check_gaps, usable_rows
 from scsl_jax._input.tables import Table, align, as_table
@@ -23,6 +25,7 @@ class Block(NamedTuple):
 
     columns: tuple[Column, ...]
     values: Any
+    events: Events | None = None
 
 
 class Layout(NamedTuple):
@@ -45,10 +48,10 @@ class Dataset(NamedTuple):
         return sum(part.shape[1] for part in self.inputs[:3])
 
 
-def read_dataset(X: Any, Y: Any, covariates: Any, cfg: Config) -> Dataset:
+def read_dataset(X: Any, Y: Any, covariates: Any, cfg: Config, events: Any = None) -> Dataset:
     """Read and check the tables of one analysis."""
     tables = align(main_tables(X, Y, covariates))
-    blocks = read_blocks(tables)
+    blocks = read_blocks(tables, declared_events(events, tables, cfg))
     dataset = assemble([blocks["X"]], blocks["Y"], blocks.get("covariates"), cfg)
     require_enough_rows(dataset, cfg)
     return dataset
@@ -66,8 +69,8 @@ def covariate_table(covariates: Any) -> dict[str, Table]:
     return {"covariates": table} if table and table.names else {}
 
 
-def read_blocks(tables: Mapping[str, Table]) -> dict[str, Block]:
-    """Turn aligned tables into numbers."""
+def read_blocks(tables: Mapping[str, Table], events: Sequence[Event] = ()) -> dict[str, Block]:
+    """Turn aligned tables into numbers. Any events are in the last tier."""
     owners: dict[str, str] = {}
     for argument, table in tables.items():
         if 0 in table.cells.shape:
@@ -79,7 +82,12 @@ def read_blocks(tables: Mapping[str, Table]) -> dict[str, Block]:
             )
         owners |= dict.fromkeys(table.names, argument)
 
-    blocks = {argument: _read_block(table, argument) for argument, table in tables.items()}
+    blocks = {
+        argument: _read_with_events(table, argument, events)
+        if events and argument == last_tier(tables)
+        else _read_block(table, argument)
+        for argument, table in tables.items()
+    }
     names = Counter(column.name for block in blocks.values() for column in block.columns)
     if clashes := [name for name, count in names.items() if count > 1]:
         raise ValueError(f"{quoted(clashes)} names both a column and a level. Rename the column.")
@@ -95,7 +103,7 @@ def assemble(
     x = _join(causes)
     z = covariates or Block((), np.empty((len(y.values), 0)))
     columns = *x.columns, *z.columns, *y.columns
-    inputs = Inputs(x.values, y.values, z.values, _groups(columns))
+    inputs = Inputs(x.values, y.values, z.values, _groups(columns), y.events)
     if not is_traced(inputs):
         check_gaps([x.values, z.values, y.values], columns, cfg.missing, where)
     return Dataset(inputs, Layout(x.columns, z.columns, y.columns))
@@ -129,6 +137,34 @@ def _read_block(table: Table, argument: str) -> Block:
     return block
 
 
+def _read_with_events(table: Table, argument: str, events: Sequence[Event]) -> Block:
+    """Each event takes the place of its time column."""
+    xp = jnp if is_traced(table.cells) else np
+    outcomes = read_events(table, events)
+    used = {name for event in events for name in event.columns}
+    parts = [Encoded(outcome.column, outcome.time) for outcome in outcomes]
+    if others := [place for place, name in enumerate(table.names) if name not in used]:
+        cells = getattr(table.cells, "iloc", table.cells)[:, np.array(others)]
+        rest = table._replace(names=[table.names[place] for place in others], cells=cells)
+        columns, values, _ = _read_block(rest, argument)
+        parts += map(Encoded, columns, values.T)
+
+    position = {name: place for place, name in enumerate(table.names)}
+    position |= {event.name: position[event.time] for event in events}
+    parts.sort(key=lambda part: position[part.column.source])
+    outcomes.sort(key=lambda outcome: position[outcome.column.source])
+    columns = tuple(part.column for part in parts)
+    return Block(
+        columns,
+        xp.stack([part.values for part in parts]).T,
+        Events(
+            tuple(place for place, column in enumerate(columns) if column.kind == "event"),
+            xp.stack([outcome.status for outcome in outcomes], axis=1),
+            xp.stack([outcome.entry for outcome in outcomes], axis=1),
+        ),
+    )
+
+
 def _stack(parts: Sequence[Encoded]) -> Block:
     """In Fortran's order, so that each column is copied in one piece."""
     return Block(tuple(part.column for part in parts), np.stack([p.values for p in parts]).T)
@@ -137,7 +173,7 @@ def _stack(parts: Sequence[Encoded]) -> Block:
 def _join(blocks: Sequence[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
-    columns, values = zip(*blocks, strict=True)
+    columns, values, _ = zip(*blocks, strict=True)
     return Block(sum(columns, ()), (jnp if is_traced(values) else np).concatenate(values, axis=1))
 
 

@@ -8,6 +8,7 @@ from jax.sharding import Mesh
 from scsl_jax._core.config import Config
 from scsl_jax._device.engine import analyse
 from scsl_jax._input.dataset import read_dataset
+from scsl_jax._input.events.declaration import EventColumns
 from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.result import Result, make_result
 from scsl_jax._run.arguments import check_checkpoint, check_config, check_key, check_pairs
@@ -26,6 +27,7 @@ def run_scsl(
     cfg: Config = DEFAULTS,
     *,
     covariates: Any = None,
+    events: EventColumns | None = None,
     pairs: Any = None,
     progress: bool | None = None,
     mesh: Mesh | None = None,
@@ -45,6 +47,9 @@ def run_scsl(
         Y: (n, m) outcomes, which arise after X.
         cfg: The settings.
         covariates: (n, c) columns that are always conditioned on, and never tested.
+        events: Times to events, as ``{"death": ("os_months", "os_status")}``. Two columns of Y,
+            by name or position, become one outcome, in the place of the time. A third column
+            is the time of entry.
         pairs: (p, m) booleans: test only these. The others stay out of the FDR count.
         progress: Whether to show a bar. By default, only in terminals and notebooks.
         mesh: Devices to spread the pairs over.
@@ -56,7 +61,7 @@ def run_scsl(
     key = check_key(key)
     check_config(cfg)
     check_checkpoint(checkpoint)
-    inputs, layout = dataset = read_dataset(X, Y, covariates, cfg)
+    inputs, layout = dataset = read_dataset(X, Y, covariates, cfg, events)
     mask = check_pairs(pairs, layout)
     edges = analyse(key, dataset, mask, cfg, progress=progress, mesh=mesh, checkpoint=checkpoint)
     warn_of_untestable({"": (layout, edges)})

@@ -15,6 +15,7 @@ from scsl_jax._core.status import Status
 from scsl_jax._device.engine import analyse
 from scsl_jax._input.columns import tidy_labels
 from scsl_jax._input.dataset import assemble, main_tables, read_blocks
+from scsl_jax._input.events.declaration import EventColumns, declared_events
 from scsl_jax._input.missing import usable_rows
 from scsl_jax._input.tables import Table, align, as_table
 from scsl_jax._input.words import tidy
@@ -39,6 +40,7 @@ def run_stratified(
     cfg: Config = DEFAULTS,
     *,
     covariates: Any = None,
+    events: EventColumns | None = None,
     pairs: Any = None,
     progress: bool | None = None,
     mesh: Mesh | None = None,
@@ -56,7 +58,7 @@ def run_stratified(
         raise TypeError("run_stratified cannot be traced, since the data decide its shapes.")
     tables = align(main_tables(X, Y, covariates) | {"strata": as_table(strata, "strata", "")})
     strata = tables.pop("strata")
-    blocks = read_blocks(tables)
+    blocks = read_blocks(tables, declared_events(events, tables, cfg))
     dataset = assemble([blocks["X"]], blocks["Y"], blocks.get("covariates"), cfg)
     mask = check_pairs(pairs, dataset.layout)
     members = _members(strata, usable_rows(dataset.inputs, cfg.missing), cfg.missing)
@@ -120,7 +122,9 @@ def _large_enough(members: dict[Hashable, np.ndarray], needed: int) -> list[Hash
 def _padded(inputs: Inputs, rows: np.ndarray, size: int) -> Inputs:
     """Some rows, and then empty ones up to ``size``: one shape means one compilation."""
 
-    def take(table: np.ndarray) -> np.ndarray:
-        return np.pad(table[rows], ((0, size - len(rows)), (0, 0)), constant_values=np.nan)
+    def take(table: np.ndarray, fill: float = np.nan) -> np.ndarray:
+        return np.pad(table[rows], ((0, size - len(rows)), (0, 0)), constant_values=fill)
 
-    return Inputs(take(inputs.x), take(inputs.y), take(inputs.covariates), inputs.groups)
+    if events := inputs.events:
+        events = events._replace(status=take(events.status, 0), entry=take(events.entry, -np.inf))
+    return Inputs(take(inputs.x), take(inputs.y), take(inputs.covariates), inputs.groups, events)

@@ -10,6 +10,7 @@ from jax.sharding import Mesh
 from scsl_jax._core.config import Config
 from scsl_jax._device.engine import analyse
 from scsl_jax._input.dataset import assemble, covariate_table, read_blocks, require_enough_rows
+from scsl_jax._input.events.declaration import EventColumns, declared_events
 from scsl_jax._input.tables import align, as_table
 from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.pooled import PooledResult
@@ -28,6 +29,7 @@ def run_tiered(
     cfg: Config = DEFAULTS,
     *,
     covariates: Any = None,
+    events: EventColumns | None = None,
     progress: bool | None = None,
     mesh: Mesh | None = None,
     checkpoint: FilePath | None = None,
@@ -36,14 +38,16 @@ def run_tiered(
 
     ``tiers`` is a list of tables with the same rows, earliest first. Each later tier is Y in
     turn, with all earlier tiers as X, so an effect that passes wholly through a middle tier is
-    not an edge. The other arguments are those of ``run_scsl``.
+    not an edge. Any ``events`` are columns of the last tier, where they are conditioned on each
+    other in the order in which they happen. The other arguments are those of ``run_scsl``.
     """
     key = check_key(key)
     check_config(cfg)
     if not isinstance(tiers, list | tuple) or len(tiers) < 2:
         raise ValueError("tiers must be a list of at least two tables, earliest first.")
     tables = {f"tier {t}": as_table(tier, f"tier {t}", f"T{t}_") for t, tier in enumerate(tiers)}
-    blocks = read_blocks(align(tables | covariate_table(covariates)))
+    aligned = align(tables | covariate_table(covariates))
+    blocks = read_blocks(aligned, declared_events(events, aligned, cfg))
     waves = [blocks[argument] for argument in tables]
 
     # Each analysis drops only its own incomplete rows: to select on a later tier would bias it.
