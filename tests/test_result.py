@@ -265,9 +265,9 @@ def test_other_files_are_refused(tmp_path):
     np.savez(path, **arrays | {"rows": np.array([object()])})
     with pytest.raises(ValueError, match="not a saved Result"):
         Result.load(path)
-    header = json.loads(arrays["header"].item()) | {"version": 3}
+    header = json.loads(arrays["header"].item()) | {"version": 4}
     np.savez(path, **arrays | {"header": json.dumps(header)})
-    with pytest.raises(ValueError, match="version 3"):
+    with pytest.raises(ValueError, match="version 4"):
         Result.load(path)
 
 

@@ -41,10 +41,22 @@ def estimate(value: float, low: float, high: float, sign: str = "+") -> str:
     return spelled(value, sign) + interval
 
 
+def hazard_ratio(row: Mapping[str, Any]) -> str:
+    """``1.5 (1.3 to 1.7)``, or nothing if the pair's outcome is no event."""
+    return estimate(row["hazard_ratio"], row["hazard_ratio_low"], row["hazard_ratio_high"], sign="")
+
+
+def event_coding(event: str, censored: str) -> str:
+    """Which value of a status is which. A status that does not vary has only one of them."""
+    values = {"event": event, "censored": censored}
+    return " vs ".join(f"{role} {value}" for role, value in values.items() if value) or "event"
+
+
 def unusual_coding(row: Mapping[str, Any]) -> str:
     """A pair's coding, unless all that it says is that 1 is compared with 0."""
-    x, y = (f"{row[side]}: 1 vs 0" for side in "xy")
-    return "" if row["coding"] in (x, y, f"{x}; {y}") else row["coding"]
+    x = f"{row['x']}: 1 vs 0"
+    ys = [f"{row['y']}: {coding}" for coding in ("1 vs 0", event_coding("1", "0"))]
+    return "" if row["coding"] in (x, *ys, *(f"{x}; {y}" for y in ys)) else row["coding"]
 
 
 def strongest_effects(frame: pd.DataFrame) -> pd.DataFrame:

@@ -36,6 +36,7 @@ class Findings(ABC):
         or ``"adaptive"``. ``verdict`` grades every pair as ``direct``, ``cause`` (it has a total
         effect), ``associated`` or ``none``, and ``explained_by`` names what may account for the
         middle two. ``total_effect`` has a 95% interval, and ``coding`` says what it compares.
+        For a time to an event, it is the log of ``hazard_ratio``.
         """
         import pandas as pd
 
@@ -64,7 +65,8 @@ class Findings(ABC):
         """How each column was read and modelled.
 
         That is its role, its kind, which value is ``one``, its ``scale`` as a response, and whether
-        ``curves`` or ``products`` of it were adjusted for.
+        ``curves`` or ``products`` of it were adjusted for. For a time to an event, ``one`` is the
+        status that was taken as the event.
         """
         import pandas as pd
 

@@ -49,6 +49,8 @@ def summarise(
             *strongest(causes, limit // 2, _causes),
         ]
 
+    if any(not isinstance(part, str) and "hazard_ratio" in part for part in parts):
+        parts.append("Hazard ratios are total effects, for one unit of x, with 95% intervals.")
     if (frame.verdict != "").all():
         parts.append(count_verdicts(frame))
     if len(others := frame.status[frame.status != "OK"].value_counts()):
@@ -58,6 +60,9 @@ def summarise(
     if len(recoded):
         codes = (f"{column.source} = {column.one}" for column in recoded.itertuples())
         parts.append(f"Coded 1: {listed(codes)}.")
+    if len(events := columns[columns.kind == "event"]):
+        codes = (f"{e.name} ({display.event_coding(e.one, e.zero)})" for e in events.itertuples())
+        parts.append(f"Times to events: {listed(codes)}.")
     return Summary(headline, parts)
 
 
@@ -104,6 +109,7 @@ def dot(graph: nx.DiGraph) -> str:
 def _edges(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.loc[:, :"y"].assign(
         effect=rows.effect.map("{:+.3g}".format),
+        **_hazard_ratios(rows),
         p_value=rows.log_p_value.map(display.probability_from_log),
         q_value=rows.q_value.map(display.probability),
     )
@@ -112,9 +118,16 @@ def _edges(rows: pd.DataFrame) -> pd.DataFrame:
 def _causes(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.loc[:, :"y"].assign(
         total_effect=[*map(display.estimate, rows.total_effect, rows.total_low, rows.total_high)],
+        **_hazard_ratios(rows),
         total_q_value=rows.total_q_value.map(display.probability),
         explained_by=rows.explained_by,
     )
+
+
+def _hazard_ratios(rows: pd.DataFrame) -> dict[str, list[str]]:
+    """A column for them, if any of these outcomes is an event."""
+    ratios = [display.hazard_ratio(row) for row in rows.to_dict("records")]
+    return {"hazard_ratio": ratios} if any(ratios) else {}
 
 
 def _dot_string(name: str) -> str:

@@ -36,6 +36,7 @@ class Result(Analysis, Findings):
         traces: (p, m, steps) smallest |T| so far in the search, or None without ``Config.trace``.
         total_log_p_values: Logs of the p-values at the empty set, which test the total effect.
         total_effects: The slope there, in the data's units. ``to_frame`` gives its interval.
+            For a time to an event, this and ``effects`` are logs of hazard ratios.
         config: The settings that were used.
     """
 

@@ -1,11 +1,13 @@
 """The saved form of a result: a NumPy archive of plain arrays, with a JSON header."""
 
 import dataclasses
+import inspect
 import json
 import os
 import zipfile
 import zlib
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -16,7 +18,8 @@ from scsl_jax._input.dataset import Layout
 from scsl_jax._results.analysis import ARRAYS, Analysis, Origin, empty_arrays
 from scsl_jax._support.atomic import FilePath, atomic_write
 
-FORMAT, VERSION = "scsl_jax.Result", 2
+T = TypeVar("T")
+FORMAT, VERSION = "scsl_jax.Result", 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,14 +83,20 @@ def _fields(header: dict[str, Any], archive: Any) -> dict[str, Any]:
     if isinstance(settings["predictor"], dict):
         settings["predictor"] = SavedPredictor(settings["predictor"]["own"])
     sides = header["columns"]
-    layout = Layout(*(tuple(Column(**column) for column in sides[role]) for role in Layout._fields))
+    layout = Layout(*(tuple(_built(Column, c) for c in sides[role]) for role in Layout._fields))
     arrays = {"traces": None} | {n: jax.device_put(archive[n]) for n in ARRAYS if n in archive}
     if header["version"] == 1:
         arrays, origin = empty_arrays(layout) | arrays, Origin()
         settings["adjust"] = "linear"
     else:
-        origin = Origin(**header["origin"])
+        origin = _built(Origin, header["origin"])
     if origin.warnings is not None:
         origin = dataclasses.replace(origin, warnings=tuple(origin.warnings))
-    rest = {"config": Config(**settings), "_layout": layout, "_origin": origin}
+    rest = {"config": _built(Config, settings), "_layout": layout, "_origin": origin}
     return {field: arrays[name] for name, field in ARRAYS.items()} | rest
+
+
+def _built(kind: Callable[..., T], entries: dict[str, Any]) -> T:
+    """The format grows by optional entries: those lacking get defaults, and later ones are left."""
+    known = inspect.signature(kind).parameters
+    return kind(**{name: entries[name] for name in entries if name in known})

@@ -10,6 +10,7 @@ from scsl_jax._core.status import Status
 from scsl_jax._input.columns import Column
 from scsl_jax._input.words import is_number
 from scsl_jax._results.analysis import Analysis
+from scsl_jax._results.display import event_coding
 from scsl_jax._results.selection import is_discovery
 
 VERDICTS = ("direct", "cause", "associated", "none")
@@ -34,6 +35,7 @@ def pair_rows(result: Analysis, log_q: Mapping[str, np.ndarray], fdr: float) -> 
         odds, odds_low, odds_high = np.exp(
             [log_odds, *_interval(log_odds, result._log_odds_errors)]
         )
+    hazard, hazard_low, hazard_high = _hazard_ratios(result)
     x_codes = [_x_coding(column) for column in result._layout.x]
     y_codes = [_contrast(column) for column in result._layout.y]
     return {
@@ -62,6 +64,9 @@ def pair_rows(result: Analysis, log_q: Mapping[str, np.ndarray], fdr: float) -> 
         "verdict": verdicts.tolist(),
         "explained_by": _explanations(result, verdicts),
         "coding": [f"{x}; {y}" if x and y else x or y for x in x_codes for y in y_codes],
+        "hazard_ratio": hazard,
+        "hazard_ratio_low": hazard_low,
+        "hazard_ratio_high": hazard_high,
     }
 
 
@@ -83,12 +88,27 @@ def column_rows(results: Collection[Analysis]) -> list[dict[str, Any]]:
     return [
         row
         | {
-            "scale": ", ".join(SCALES[code] for code in sorted({m[0] for m in models[name]})),
+            "scale": _scale(row["kind"], {m[0] for m in models[name]}),
             "curves": any(m[1] for m in models[name]),
             "products": any(m[2] for m in models[name]),
         }
         for name, row in rows.items()
     ]
+
+
+def _scale(kind: str, codes: Collection[int]) -> str:
+    if kind == "event" and codes:
+        return "hazard"
+    return ", ".join(SCALES[code] for code in sorted(codes))
+
+
+def _hazard_ratios(result: Analysis) -> np.ndarray:
+    """(3, pairs): each ratio and the ends of its interval, or NaN unless y is a tested event."""
+    is_event = np.array([column.kind == "event" for column in result._layout.y])
+    is_estimated = is_event & (np.asarray(result.status) == Status.OK)
+    log_ratios = _flat(np.where(is_estimated, result.total_effects, np.nan))
+    with np.errstate(over="ignore"):
+        return np.exp([log_ratios, *_interval(log_ratios, result._total_errors)])
 
 
 def _explanations(result: Analysis, verdicts: np.ndarray) -> list[str]:
@@ -104,6 +124,8 @@ def _explanations(result: Analysis, verdicts: np.ndarray) -> list[str]:
 
 
 def _contrast(column: Column) -> str:
+    if column.kind == "event":
+        return f"{column.name}: {event_coding(column.one, column.zero)}"
     return f"{column.source}: {column.one} vs {column.zero}" if column.one else ""
 
 

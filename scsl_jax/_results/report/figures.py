@@ -52,7 +52,9 @@ def forests(frame: pd.DataFrame) -> list[Element]:
         return [tag("p", "No effect was found." if are_known else "None were estimated.")]
     parts = []
     for y, rows in found.head(MOST_EFFECTS).groupby("y", sort=False):
-        parts += [tag("h3", "Effects on ", isolated(y)), _forest(rows)]
+        is_event = bool(rows.hazard_ratio.notna().any())
+        heading = "Hazard ratios for " if is_event else "Effects on "
+        parts += [tag("h3", heading, isolated(y)), _forest(rows, is_event)]
     key = (
         "Each mark is the change in the outcome for one unit of the cause, by all paths, with the "
         "other early variables held fixed, and its line is a 95% interval. For a 0-or-1 "
@@ -60,6 +62,11 @@ def forests(frame: pd.DataFrame) -> list[Element]:
         "direct edges. These effects were picked for their strength, so the weaker ones tend to "
         "be overstated."
     )
+    if found.head(MOST_EFFECTS).hazard_ratio.notna().any():
+        key += (
+            " For a time to an event the mark is a hazard ratio, on a logarithmic scale: at 2, the "
+            "event comes at twice the rate among those who have not yet had it."
+        )
     return [*parts, aside(key + _shown(MOST_EFFECTS, len(found), "effect"))]
 
 
@@ -153,7 +160,8 @@ def _arrow(start: _Point, bend: _Point, end: _Point, edge: dict, name: str) -> E
     return tag("g", title, line, head)
 
 
-def _forest(rows: pd.DataFrame) -> Element:
+def _forest(rows: pd.DataFrame, is_event: bool) -> Element:
+    """An event's marks stand at the logs of its hazard ratios, and are labelled as ratios."""
     reach = rows[["total_effect", "total_low", "total_high"]]
     low, high = min(reach.min(axis=None), 0), max(reach.max(axis=None), 0)
 
@@ -174,16 +182,19 @@ def _forest(rows: pd.DataFrame) -> Element:
         name: list[Content] = [isolated(row.x)]
         if "stratum" in rows:
             name += [", in ", isolated(row.stratum)]
-        value = display.estimate(row.total_effect, row.total_low, row.total_high)
+        effect = display.estimate(row.total_effect, row.total_low, row.total_high)
+        value = display.hazard_ratio(row._asdict()) or effect
         cells += [
             tag("span", *name),
             tag("svg", *marks, aria_hidden="true"),
             tag("span", value, class_="value"),
         ]
     far, anchor = (high, "end") if high > -low else (low, "start")
+    with np.errstate(over="ignore"):
+        null, furthest = np.exp([0, far]) if is_event else (0, far)
     ticks = [
-        tag("text", "0", x=at(0), y=12, text_anchor="middle"),
-        tag("text", f"{far:.3g}", x=at(far), y=12, text_anchor=anchor),
+        tag("text", f"{null:g}", x=at(0), y=12, text_anchor="middle"),
+        tag("text", f"{furthest:.3g}", x=at(far), y=12, text_anchor=anchor),
     ]
     return tag("div", *cells, tag("span"), tag("svg", *ticks, aria_hidden="true"), class_="forest")
 

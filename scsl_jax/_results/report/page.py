@@ -26,6 +26,7 @@ def page(
 ) -> str:
     """The whole page. ``frame`` and ``network`` hold what was selected at ``fdr``."""
     first, warnings = next(iter(results)), prose.warnings_of(results)
+    has_events = bool((columns.kind == "event").any())
     sections = {
         "Findings": [*prose.findings(frame, fdr), *tables.strata(frame)],
         "Graph": figures.graphs(network),
@@ -33,8 +34,8 @@ def page(
         "Pairs": tables.pairs(frame),
         "Columns": tables.columns(columns),
         "Warnings": prose.warnings(warnings),
-        "Assumptions": prose.assumptions(first.config),
-        "Methods": prose.methods(first, frame, by, fdr, method),
+        "Assumptions": prose.assumptions(first.config, has_events),
+        "Methods": prose.methods(first, frame, by, fdr, method, has_events),
     }
     anchors = {name: name.lower().replace(" ", "-") for name in sections}
     top = [tag("h1", _TITLE), tag("nav", *(tag("a", n, href=f"#{anchors[n]}") for n in sections))]

@@ -40,6 +40,19 @@ _ASSUMPTIONS = {
     "Good measurement.": "A mediator or confounder that is measured badly leaves a false edge.",
     "No feedback.": "Outcomes do not cause each other in circles, and effects do not cancel.",
 }
+_ASSUMPTIONS_OF_EVENTS = {
+    "Follow-up.": "How long someone is followed does not depend on hidden causes of the event. "
+    "If the sickest drop out for reasons that are not in the data, edges may be false.",
+    "One clock.": "All of a subject's times count from the same moment, at which the early "
+    "variables and any other outcomes were already settled.",
+    "Steady ratios.": "A hazard ratio that changes over time is reported as an average, and an "
+    "effect that reverses may be missed.",
+}
+_METHODS_OF_EVENTS = (
+    "Times to events were tested by the score of a proportional hazards model, with cause-specific "
+    "hazards, and marginally by the log-rank test. An event was held fixed only through its past: "
+    "whether it had happened, and how long ago."
+)
 
 
 def findings(frame: pd.DataFrame, fdr: float) -> list[Element]:
@@ -95,11 +108,13 @@ def warnings(messages: list[str] | None) -> list[Element]:
     return [tag("ul", *(tag("li", message) for message in messages))]
 
 
-def assumptions(cfg: Config) -> list[Element]:
+def assumptions(cfg: Config, has_events: bool) -> list[Element]:
     """What must hold for a finding to be a cause, under these settings."""
     is_flexible = cfg.refit and cfg.adjust == "flexible"
     form = "the curves and products that were fitted" if is_flexible else "the fitted models"
     items = _ASSUMPTIONS | {"Model form.": f"What {form} cannot capture may look like an edge."}
+    if has_events:
+        items |= _ASSUMPTIONS_OF_EVENTS
     if cfg.missing == "drop":
         items["Missing values."] = "Leaving out incomplete rows does not select on the outcomes."
     if cfg.missing == "impute":
@@ -115,7 +130,7 @@ def assumptions(cfg: Config) -> list[Element]:
 
 
 def methods(
-    result: Analysis, frame: pd.DataFrame, by: str | None, fdr: float, method: str
+    result: Analysis, frame: pd.DataFrame, by: str | None, fdr: float, method: str, has_events: bool
 ) -> list[Element]:
     """A paragraph for a paper, and every setting."""
     cfg, origin = result.config, result._origin
@@ -132,6 +147,7 @@ def methods(
             "tier": "Each tier in turn was the outcomes, with all earlier tiers as variables.",
         }.get(by or "", ""),
         _models(cfg),
+        _METHODS_OF_EVENTS * has_events,
         "Total effects were tested and estimated with no other outcome held fixed." * has_totals,
         {
             "drop": "Any rows with missing values were left out.",
@@ -155,15 +171,19 @@ def _sentence(row: dict[str, Any]) -> list[Content]:
     is_direct = row["verdict"] == "direct"
     is_positive = (row["statistic"] if is_direct else row["total_effect"]) > 0
     words: list[Content] = ["In ", isolated(row["stratum"]), ", "] if "stratum" in row else []
+    ratio = display.hazard_ratio(row)
     words += [
         tag("strong", isolated(row["x"])),
         " directly" * is_direct + (" raises " if is_positive else " lowers "),
+        "the hazard of " if ratio else "",
         tag("strong", isolated(row["y"])),
     ]
     if row["explained_by"]:
         words += [", perhaps through ", isolated(row["explained_by"])]
     odds = row["odds_ratio"], row["odds_ratio_low"], row["odds_ratio_high"]
-    if not math.isnan(row["odds_ratio"]):
+    if ratio:
+        words.append(f". In total, the hazard ratio is {ratio}")
+    elif not math.isnan(row["odds_ratio"]):
         words.append(f". In total, the odds ratio is {display.estimate(*odds, sign='')}")
     elif effect := display.estimate(row["total_effect"], row["total_low"], row["total_high"]):
         words.append(f". The total effect is {effect}")

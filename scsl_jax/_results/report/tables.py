@@ -6,7 +6,14 @@ from xml.etree.ElementTree import Element
 
 import pandas as pd
 
-from scsl_jax._results.display import estimate, probability, probability_from_log, unusual_coding
+from scsl_jax._results.display import (
+    estimate,
+    event_coding,
+    hazard_ratio,
+    probability,
+    probability_from_log,
+    unusual_coding,
+)
 from scsl_jax._results.render import count_tested
 from scsl_jax._results.report.markup import Content, aside, grid, isolated, listed, tag
 from scsl_jax._support.messages import counted
@@ -90,10 +97,12 @@ def _cells(row: dict[str, Any]) -> dict[str, Content]:
         pair.append(tag("small", isolated(coding)))
     odds = row["odds_ratio"], row["odds_ratio_low"], row["odds_ratio_high"]
     total = row["total_effect"], row["total_low"], row["total_high"]
+    ratio = hazard_ratio(row)
     return {
         "Pair": tag("div", *pair),
-        "Total effect (95%)": _stacked(estimate(*total)),
+        "Total effect (95%)": "" if ratio else _stacked(estimate(*total)),
         "Odds ratio (95%)": _stacked(estimate(*odds, sign="")),
+        "Hazard ratio (95%)": _stacked(ratio),
         "Explained by": row["explained_by"] and tag("div", isolated(row["explained_by"])),
         "Direct p": probability_from_log(row["log_p_value"]),
         "Direct q": probability(row["q_value"]),
@@ -111,6 +120,8 @@ def _stacked(text: str) -> Content:
 
 
 def _reading(column: Any) -> str:
+    if column.kind == "event":
+        return f"a time to an event ({event_coding(column.one, column.zero)})"
     if column.one:
         return f"{column.one} against {column.zero}"
     return "constant" if column.kind == "constant" else "numbers"
