@@ -105,9 +105,9 @@ def worth_optimising(size: Size, spec: Spec) -> frozenset[Work]:
     """Unoptimised code compiles in a third of the time, and runs three to ten times as long."""
     n, p, m = size
     amounts = {
-        Work.CELLS: n * size.columns * spec.draws / 1e6,
+        Work.CELLS: n * (size.columns + 100 * spec.events) * spec.draws / 1e6,
         Work.SETS: p * m**3 / 1e5,
-        Work.FITS: n * p * m * spec.draws / 4e4,
+        Work.FITS: n * p * (m + 10 * spec.events) * spec.draws / 4e4,
     }
     is_default = spec.is_linear and spec.cfg.sets == "all"
     return frozenset(work for work, amount in amounts.items() if amount > 1 or not is_default)

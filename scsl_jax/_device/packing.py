@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from scsl_jax._core.columns.data import Inputs
+from scsl_jax._core.columns.data import Events, Inputs
+from scsl_jax._core.columns.spells import FollowUp
 from scsl_jax._core.pipeline.stages import Diagnostics, Tests
 from scsl_jax._device.padding import Size
 from scsl_jax._support.tracing import is_traced
@@ -26,6 +27,7 @@ class Columns(NamedTuple):
     groups: np.ndarray
     tested: int  # how many are X
     size: Size
+    follow_up: FollowUp | None = None
 
     @property
     def has_gaps(self) -> bool:
@@ -45,11 +47,32 @@ class Columns(NamedTuple):
 
 
 def gather(inputs: Inputs) -> Columns:
-    parts, spans = zip(*map(_rescale, (inputs.x, inputs.covariates, inputs.y)), strict=True)
+    y, follow_up = (
+        (inputs.y, None) if inputs.events is None else _take_times(inputs.y, inputs.events)
+    )
+    parts, spans = zip(*map(_rescale, (inputs.x, inputs.covariates, y)), strict=True)
     values = (jnp if is_traced(parts) else np).concatenate(parts)
     (count, rows), m = values.shape, inputs.y.shape[1]
     groups = np.arange(count) if inputs.groups is None else inputs.groups
-    return Columns(values, np.concatenate(spans), groups, len(parts[0]), Size(rows, count - m, m))
+    size = Size(rows, count - m, m)
+    return Columns(values, np.concatenate(spans), groups, len(parts[0]), size, follow_up)
+
+
+def _take_times(y: Any, events: Events) -> tuple[Any, FollowUp]:
+    """Y with nothing but each event's gaps in its column, and the events' follow-up."""
+    traced, places = is_traced(y, events.status, events.entry), np.array(events.places, np.int32)
+    xp: Any = jnp if traced else np
+    y, entry = xp.asarray(y, float), xp.asarray(events.entry, float).T
+    time, is_event = y[:, places].T, np.isin(np.arange(y.shape[1]), places)
+    if not traced:
+        # Dates are too far from 0 for float32.
+        origin = np.fmin.reduce(time, axis=None, initial=np.inf)
+        time, entry = time - origin, entry - origin
+    status, dtype = xp.asarray(events.status).T > 0, jax.dtypes.canonicalize_dtype(float)
+    gaps = xp.where(xp.isfinite(y), 0, xp.nan)
+    return xp.where(is_event, gaps, y), FollowUp(
+        xp.asarray(places), time.astype(dtype), status, entry.astype(dtype)
+    )
 
 
 def _rescale(table: Any) -> tuple[Any, np.ndarray]:
@@ -65,8 +88,10 @@ def _rescale(table: Any) -> tuple[Any, np.ndarray]:
     return unit, span
 
 
-def pack(columns: Columns, wanted: Any, size: Size, imputes: bool) -> tuple[Any, np.ndarray, Any]:
-    """The values, groups and wanted pairs at a size. Added rows and columns are never used."""
+def pack(
+    columns: Columns, wanted: Any, size: Size, imputes: bool
+) -> tuple[Any, np.ndarray, Any, FollowUp | None]:
+    """The values, groups, wanted pairs and follow-up at a size. What is added is never used."""
     (rows, _, m), places = columns.size, _places(columns, size)
     values, xp = columns.values, jnp if is_traced(wanted) else np
     if size != columns.size:
@@ -75,7 +100,10 @@ def pack(columns: Columns, wanted: Any, size: Size, imputes: bool) -> tuple[Any,
     groups = np.arange(size.columns, dtype=np.int32)
     groups[places] = places[columns.groups]
     wanted = xp.pad(wanted, ((0, size.features - columns.tested), (0, size.outcomes - m)))
-    return values, groups, wanted
+    if (follow_up := columns.follow_up) is not None and size.rows > rows:
+        padded = (np.pad(table, ((0, 0), (0, size.rows - rows))) for table in follow_up[1:])
+        follow_up = FollowUp(follow_up.places, *padded)  # type: ignore[arg-type]
+    return values, groups, wanted, follow_up
 
 
 def unpack(diagnostics: Diagnostics, tests: Tests, columns: Columns, size: Size) -> Edges:

@@ -9,7 +9,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from scsl_jax._core.columns.data import Data, rows_needed
-from scsl_jax._core.families import BERNOULLI, GAUSSIAN, Family
+from scsl_jax._core.columns.spells import FollowUp, Spells, cut
+from scsl_jax._core.families import BERNOULLI, GAUSSIAN, POISSON, Family
 from scsl_jax._core.numerics.hashing import scatter
 
 
@@ -37,6 +38,7 @@ class Frame:
     groups: Array  # (columns,) the first level of the same categorical variable
     present: Array | None  # (columns, n) the cells that were observed, if there may be gaps
     scales: Scales | None  # if the columns may be rescaled
+    spells: Spells | None  # if some outcomes are events
     outcomes: int = field(metadata={"static": True})
     has_levels: bool = field(metadata={"static": True})
 
@@ -81,8 +83,30 @@ def read(
         groups=groups,
         present=present if keep_gaps else None,
         scales=None,
+        spells=None,
         outcomes=outcomes,
         has_levels=has_levels,
+    )
+    return with_values(frame)
+
+
+def with_events(frame: Frame, follow_up: FollowUp) -> Frame:
+    """Cut the spells, and put each event's martingale residual in its column.
+
+    That residual guides the search and the imputations. It is never a regressor in an exact test.
+    """
+    spells, columns = (
+        cut(follow_up, frame.weights),
+        len(frame.span) - frame.outcomes + follow_up.places,
+    )
+    residuals = spells.by_subject(spells.counts - spells.exposure, len(frame.weights))
+    varies = (jnp.abs(residuals).max(axis=1) > 1e-4) & ~frame.is_scarce[columns]
+    frame = replace(
+        frame,
+        unit=frame.unit.at[columns].set(residuals * varies[:, None]),
+        span=frame.span.at[columns].set(varies * 1.0),
+        family=replace(frame.family, code=frame.family.code.at[columns].set(POISSON)),
+        spells=spells,
     )
     return with_values(frame)
 

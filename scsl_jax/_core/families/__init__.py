@@ -10,6 +10,7 @@ A module gives:
     law                     of Σ a(y − μ), for the saddlepoint; None if the variance is unknown
     resample                a response and weights whose fit is a draw of the coefficients
     IS_DISCRETE             whether the column has two values, and so no curves or ranks
+    IS_TIMED                whether its rows are spells, and so it has no target, loss or draws
     RATIO                   what exp(coefficient) is called, if it is reported
 """
 
@@ -22,12 +23,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from scsl_jax._core.families import bernoulli, gaussian
+from scsl_jax._core.families import bernoulli, gaussian, poisson
 from scsl_jax._core.numerics.batching import when
 from scsl_jax._core.numerics.saddlepoint import signed_score
 
-MODULES: tuple[Any, ...] = (gaussian, bernoulli)
-GAUSSIAN, BERNOULLI = range(len(MODULES))
+MODULES: tuple[Any, ...] = (gaussian, bernoulli, poisson)
+GAUSSIAN, BERNOULLI, POISSON = range(len(MODULES))
 
 
 @jax.tree_util.register_dataclass
@@ -42,6 +43,10 @@ class Family:
     @classmethod
     def of(cls, has_two_values: Array) -> Self:
         return cls(jnp.where(has_two_values, BERNOULLI, GAUSSIAN).astype(jnp.int32))
+
+    @classmethod
+    def only(cls, code: int) -> Self:
+        return cls(jnp.int32(code), (code,))
 
     def __getitem__(self, index: Any) -> Self:
         return replace(self, code=self.code[index])
@@ -59,6 +64,10 @@ class Family:
     @property
     def is_discrete(self) -> Array:
         return self._trait("IS_DISCRETE")
+
+    @property
+    def is_timed(self) -> Array:
+        return self._trait("IS_TIMED")
 
     @property
     def has_ratio(self) -> Array:

@@ -11,6 +11,7 @@ from jax import Array
 from scsl_jax._core.numerics.saddlepoint import Law, signed_score
 
 IS_DISCRETE = True
+IS_TIMED = False
 RATIO = "odds"
 
 mean = jax.nn.sigmoid

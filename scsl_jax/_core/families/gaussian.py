@@ -6,6 +6,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 IS_DISCRETE = False
+IS_TIMED = False
 RATIO = None
 
 law = None

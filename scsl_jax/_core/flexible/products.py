@@ -83,6 +83,7 @@ def distinct(frame: Frame, terms: Terms, offers: list[Offer]) -> Offer:
     a, b = offered.columns, jnp.roll(offered.columns, 1, axis=1)
     is_square = (a == b) & ~frame.family[a].is_discrete
     is_sound = (a < 0) | (b < 0) | _is_apart(frame)[a, b] | is_square
+    is_sound &= (a < 0) | ~frame.family[a].is_timed
     known = jnp.vstack([terms.codes, jnp.where(is_real[:, None], offered.codes, -1)])
     # A sum that wraps around stands for the three codes.
     names = jnp.sum(known.astype(jnp.uint32) * _MIXERS, axis=1)

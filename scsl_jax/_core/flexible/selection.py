@@ -18,7 +18,7 @@ from scsl_jax._core.numerics.sweep import dot
 from scsl_jax._core.regression.design import Design
 from scsl_jax._core.regression.models import Fitted
 
-_NAMED = 3  # by a model in a round
+_NAMED = 6  # by a model in a round
 _RIVAL = 0.2  # weaker evidence than this share of the best may be its echo, and waits a round
 ROWS_PER_TERM = 8
 
@@ -46,8 +46,11 @@ class Choice(NamedTuple):
 
 
 def nothing_chosen(frame: Frame, slots: int) -> Choice:
-    outcomes = jnp.zeros((len(frame.unit), frame.outcomes), bool)
-    misfit = Misfit(jnp.zeros(len(outcomes)), outcomes, frame.weights.sum())
+    # An event's model is never straight, least of all in the past of the other events.
+    is_event = frame.family.is_timed
+    misfit = Misfit(
+        is_event * 1.0, is_event[:, None] & is_event[-frame.outcomes :], frame.weights.sum()
+    )
     return Choice(no_terms(slots), misfit, jnp.array(False))
 
 

@@ -36,7 +36,9 @@ class _State(NamedTuple):
 def has_gaps(frame: Frame) -> Array:
     """(columns,) Which have gaps to draw."""
     assert frame.present is not None
-    return jnp.any(frame.weights > frame.present, axis=1) & (frame.span > 0)
+    return (
+        jnp.any(frame.weights > frame.present, axis=1) & (frame.span > 0) & ~frame.family.is_timed
+    )
 
 
 @program(Work.FITS)
@@ -45,7 +47,8 @@ def impute(seed: Array, use: tuple, frame: Frame, terms: Terms, *, capacity: int
     count, m, present = len(frame.unit), frame.outcomes, frame.present
     assert present is not None
     key, terms, is_level = keys.derive(seed, *use), terms.first(capacity), frame.family.is_discrete
-    design, lines = designs.build(frame, terms, capacity=capacity), slice(1 + count - m, 1 + count)
+    design = designs.build(frame, terms, capacity=capacity, hides_events=False)
+    lines = slice(1 + count - m, 1 + count)
     gram = stack_one(factor(design.gram, design.ridge >= 0, lines))
     prior = design.ridge.at[1 : 1 + count].multiply(jnp.where(is_level, _RIDGE_FACTOR, 1))
     counted = counted_rows(frame)

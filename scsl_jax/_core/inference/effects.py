@@ -9,6 +9,7 @@ from jax import Array
 from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot
+from scsl_jax._core.regression.hazards import Hazards
 from scsl_jax._core.regression.models import Fitted
 from scsl_jax._core.regression.solver import EMPTY, Regressions
 
@@ -23,7 +24,7 @@ class Totals(NamedTuple):
 
 
 @program(Work.CELLS)
-def totals(frame: Frame, regressions: Regressions, on_x: Fitted) -> Totals:
+def totals(frame: Frame, regressions: Regressions, on_x: Fitted, hazards: Hazards | None) -> Totals:
     """Where X_j enters through more than a line, its slope is the average along its residual."""
     design, width = regressions.design, len(frame.values) - frame.outcomes
     rows, d = frame.weights.sum(), len(design.gram)
@@ -33,10 +34,14 @@ def totals(frame: Frame, regressions: Regressions, on_x: Fitted) -> Totals:
     contrasts = own * dot(rx, design.rows.T)
     along = dot(contrasts, on_x.models.coefficients[width:, :d].T)
 
-    def variance(entry: Array) -> Array:
-        return jnp.sum(dot(contrasts, regressions.hessians.inverse[entry]) * contrasts, axis=1)
+    def variance(inverse: Array) -> Array:
+        return jnp.sum(dot(contrasts, inverse[:d, :d]) * contrasts, axis=1)
 
-    variances = jax.vmap(variance, out_axes=1)(regressions.entries[EMPTY, width:])
+    by_outcome = jax.vmap(variance, out_axes=1)
+    variances = by_outcome(regressions.hessians.inverse[regressions.entries[EMPTY, width:]])
+    if hazards is not None and frame.spells is not None:
+        of_events = by_outcome(hazards.hessians.inverse[EMPTY::2])
+        variances = variances.at[:, frame.spells.places].set(of_events)
     reach = frame.span[:width] * jnp.sum(rx * frame.unit[:width], axis=1)
     per_unit = jnp.where(reach != 0, 1 / reach, 0)[:, None] * frame.family.has_ratio[width:]
 
@@ -45,5 +50,10 @@ def totals(frame: Frame, regressions: Regressions, on_x: Fitted) -> Totals:
     even = (jnp.outer(jnp.sum(rx**2, axis=1), jnp.sum(ry**2, axis=1)) + u**2) / rows
     screen = u * jax.lax.rsqrt(even + 1e-30)
     robust = screen * jnp.sqrt(even / jnp.maximum(even, dot(rx**2, ry.T**2)).clip(1e-30))
+    if hazards is not None:
+        # The mean curvature is wrong for an X that changes the length of follow-up.
+        wald, is_event = along * jax.lax.rsqrt(variances.clip(1e-30)), frame.family.is_timed[width:]
+        robust = jnp.where(is_event, wald, robust)
+        screen = jnp.where(is_event & (jnp.abs(wald) > jnp.abs(screen)), wald, screen)
     errors = jnp.sqrt(jnp.maximum(variances, 0)) * jnp.abs(per_unit)
     return Totals(along * per_unit, errors, screen, robust)

@@ -41,6 +41,7 @@ class Exact(NamedTuple):
     regressions: Regressions
     family: Family  # of the columns themselves
     units: Array  # (columns,) the size of one unit of each target, in the data's units
+    scale: Array  # (columns,) and of its line in the design
     lattice: Array  # (columns,) the step of a target that moves in few, or 0
     rank: Array  # an upper bound on the rank of the intercept and X
     raw: Raw | None  # if columns may be rescaled
@@ -64,7 +65,8 @@ class Test(NamedTuple):
 
 def prepare(frame: Frame, regressions: Regressions, rank: Array) -> Exact:
     """``rank`` is that of X."""
-    return Exact(regressions, frame.family, *_in_units(frame, regressions, rank))
+    units, steps, rank, raw = _in_units(frame, regressions, rank)
+    return Exact(regressions, frame.family, units, frame.scale, steps, rank, raw)
 
 
 @program(Work.CELLS)
@@ -95,7 +97,7 @@ def tasks_of(family: Family, tolerances: Array, hypotheses: Hypothesis) -> Task:
     a, k, mask, is_live = hypotheses
     width = len(tolerances) - mask.shape[-1]
     column, other = jnp.append(a, width + k), jnp.append(width + k, a)
-    is_linear = family[column].is_linear
+    is_linear, is_live = family[column].is_linear, is_live & ~family[width + k].is_timed
     steps = jnp.where(~is_linear & (column < width), X_REFIT_STEPS, glm.MAX_STEPS)
     # Least squares is done at once, so keep it from waiting for other fits.
     priority = jnp.tile(is_live, 2) * (2 - is_linear.astype(jnp.int32))

@@ -14,17 +14,19 @@ _LEAST_GAIN = 0.05  # the share of |z| that a mediator must remove
 _MOST, _LEAST = 0.7, 0.1  # shares of an association: what the names account for, and any one
 
 
-def mediators(fit: LinearFit, j: Array, k: Array, separating: Array, left: Array) -> Array:
+def mediators(
+    fit: LinearFit, j: Array, k: Array, separating: Array, left: Array, candidates: Array
+) -> Array:
     """(m,) A small set of outcomes that removes the evidence, grown one best member at a time.
 
     The search's own set, at which the statistic ``left`` remains, may do that too. But it holds
     whatever else lowered |z| by chance.
     """
-    walk, is_other = SweepWalk(fit, j, k), jnp.arange(len(separating)) != k
+    walk = SweepWalk(fit, j, k)
 
     def add(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         mask, z, neighbours = walk.look(carry[0])
-        sizes = jnp.where(is_other & ~mask, jnp.abs(neighbours), jnp.inf)
+        sizes = jnp.where(candidates & ~mask, jnp.abs(neighbours), jnp.inf)
         helps = (jnp.abs(z) > _NO_EVIDENCE) & (sizes.min() < (1 - _LEAST_GAIN) * jnp.abs(z))
         return walk.flip(carry[0], sizes.argmin()), mask, jnp.abs(z), helps
 

@@ -1,19 +1,26 @@
 """The test of each pair with nothing conditioned on, for comparison with the causal one.
 
 With no regressors, a test needs only sums of powers, which one matrix product gives for all pairs,
-and for the saddlepoint a histogram of each column. So no pair makes a pass over the rows.
+and for the saddlepoint a histogram of each column. So only events make passes over the rows.
 """
+
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.columns.frame import Frame, counted_rows
-from scsl_jax._core.families import GAUSSIAN
+from scsl_jax._core.columns.spells import Spells
+from scsl_jax._core.families import GAUSSIAN, poisson
 from scsl_jax._core.inference.empirical import histogram
 from scsl_jax._core.inference.tail import gcm_score
+from scsl_jax._core.numerics.batching import map_in_blocks
+from scsl_jax._core.numerics.saddlepoint import signed_score
 from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import NEGLIGIBLE, dot
+
+_COLUMNS_AT_ONCE = 8
 
 
 @program(Work.CELLS)
@@ -50,4 +57,29 @@ def marginal_scores(frame: Frame) -> Array:
         return jnp.where(varies & jnp.isfinite(z), z * jnp.sqrt(1 - 1 / rows), 0)
 
     columns = jnp.arange(len(values))
-    return jax.vmap(jax.vmap(of_pair, (0, None, 0)), (0, 0, None))(sums, columns[:-m], columns[-m:])
+    z = jax.vmap(jax.vmap(of_pair, (0, None, 0)), (0, 0, None))(sums, columns[:-m], columns[-m:])
+    if frame.spells is None:
+        return z
+    return z.at[:, frame.spells.places].set(
+        _log_rank(frame.spells, frame.values[:-m], counted[:-m])
+    )
+
+
+def _log_rank(spells: Spells, values: Array, counted: Array) -> Array:
+    """(p + c, e) Observed less expected events, with the Poisson tail."""
+    counts, exposure = (
+        spells.by_subject(v, values.shape[1]) for v in (spells.counts, spells.exposure)
+    )
+
+    def of_pair(x: Array, rows: Array, counts: Array, exposure: Array) -> Array:
+        expected = rows * exposure
+        expected *= jnp.sum(rows * counts) / jnp.maximum(expected.sum(), NEGLIGIBLE)
+        a = x - jnp.sum(expected * x) / jnp.maximum(expected.sum(), NEGLIGIBLE)
+        law = partial(poisson.law, predictor=jnp.zeros(()), weights=expected)
+        z = signed_score(jnp.sum(rows * counts * a), a, law)
+        return jnp.where((jnp.sum(expected * a**2) > NEGLIGIBLE) & jnp.isfinite(z), z, 0)
+
+    def of_column(j: Array) -> Array:
+        return jax.vmap(partial(of_pair, values[j], counted[j]))(counts, exposure)
+
+    return map_in_blocks(of_column, jnp.arange(len(values)), _COLUMNS_AT_ONCE)

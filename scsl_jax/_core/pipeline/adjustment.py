@@ -12,6 +12,7 @@ from jax import Array
 from scsl_jax._core.columns import frame as frames
 from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.columns.scales import with_scales
+from scsl_jax._core.columns.spells import FollowUp
 from scsl_jax._core.flexible import selection
 from scsl_jax._core.flexible.selection import Choice
 from scsl_jax._core.imputation.chain import has_gaps, impute
@@ -19,10 +20,10 @@ from scsl_jax._core.numerics import keys
 from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.pipeline.spec import Sizes, Spec
 from scsl_jax._core.regression import design as designs
-from scsl_jax._core.regression import solver
+from scsl_jax._core.regression import hazards, solver
 from scsl_jax._core.regression.models import Models, unfitted
 
-_MOST_ROUNDS = 10
+_MOST_ROUNDS = 6
 _ROUNDS_WITH_GAPS = 3  # the fewest: ranks and imputed values depend on each other
 
 
@@ -34,17 +35,34 @@ class Adjustment(NamedTuple):
     is_open: Array  # another round is needed
 
 
-def read(values: Array, groups: Array, outcomes: int, spec: Spec, slots: int) -> Adjustment:
+def read(
+    values: Array,
+    groups: Array,
+    outcomes: int,
+    spec: Spec,
+    slots: int,
+    follow_up: FollowUp | None = None,
+) -> Adjustment:
     """From (columns, n) numbers, with the outcomes last."""
-    state = _read(values, groups, outcomes=outcomes, spec=spec, slots=slots)
+    state = _read(values, groups, follow_up, outcomes=outcomes, spec=spec, slots=slots)
     if spec.rescales:
         return state._replace(frame=with_scales(state.frame, np.False_))
     return state
 
 
 @program(Work.CELLS)
-def _read(values: Array, groups: Array, *, outcomes: int, spec: Spec, slots: int) -> Adjustment:
+def _read(
+    values: Array,
+    groups: Array,
+    follow_up: FollowUp | None,
+    *,
+    outcomes: int,
+    spec: Spec,
+    slots: int,
+) -> Adjustment:
     frame = frames.read(values, groups, outcomes, spec.families, spec.imputes, spec.has_levels)
+    if follow_up is not None:
+        frame = frames.with_events(frame, follow_up)
     choice, is_open = selection.nothing_chosen(frame, slots), jnp.array(spec.has_models)
     return Adjustment(frame, choice, unfitted(frame, slots), jnp.int32(0), is_open)
 
@@ -60,6 +78,9 @@ def adjust(seed: Array, state: Adjustment, spec: Spec, sizes: Sizes) -> Adjustme
     design = designs.build(frame, choice.terms, capacity=sizes.capacity)
     regressions = solver.prepare(frame, design, models, models, np.False_, block=sizes.block)
     fitted = solver.fit_models(frame, regressions, solver.FULL, sizes.lanes, sizes.block)
+    if spec.events:
+        events = hazards.fit(frame, design, np.arange(2) == solver.FULL)
+        fitted = hazards.among(frame, fitted, events, np.int32(solver.FULL))
     if spec.has_terms:
         choice = selection.extend(frame, design, choice, fitted, sizes.block)
     rounds, is_open = _goes_on(frame, state.choice, choice, state.rounds)

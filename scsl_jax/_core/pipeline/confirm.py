@@ -11,7 +11,7 @@ from jax import Array
 from jax.sharding import Mesh
 from jax.typing import ArrayLike
 
-from scsl_jax._core.inference import exact, last_layer
+from scsl_jax._core.inference import events, exact, last_layer
 from scsl_jax._core.inference.exact import Hypothesis, Test
 from scsl_jax._core.inference.pooling import pool_estimates, pool_scores
 from scsl_jax._core.numerics.batching import (
@@ -71,7 +71,11 @@ def test(draws: Any, is_drawn: Array, hypotheses: Hypothesis, spec: Spec, block:
     def on(draw: Imputation) -> Test:
         assert draw.exact is not None
         if not hasattr(spec.predictor, "features"):
-            return exact.test(draw.exact, hypotheses, block)
+            tests = exact.test(draw.exact, hypotheses, block)
+            if draw.events is None:
+                return tests
+            # A subject has a dozen spells or more.
+            return events.test(draw.exact, *draw.events, hypotheses, tests, block=-(-block // 4))
         _, _, params, data = draw.amortised
         assert data is not None
         return last_layer.test(
@@ -136,6 +140,9 @@ def _after_test(shared: Shared, pair: Pair, test: Test, spec: Spec) -> Pair:
     is_best |= status != Status.OK
     has_moved = is_material(pair.statistic, statistic)
     previous = jnp.where(is_first, tested, pair.mask)
+    # An event's total effect is known already, from its model on all X.
+    is_total = is_first & ~shared.is_event[pair.k]
+    effect = jnp.where(is_first & ~is_total, pair.total_effect, effect)
     pair = pair._replace(
         mask=jnp.where(is_best, tested, pair.mask),
         statistic=jnp.where(is_best, statistic, pair.statistic),
@@ -143,8 +150,8 @@ def _after_test(shared: Shared, pair: Pair, test: Test, spec: Spec) -> Pair:
         effect=jnp.where(is_best, effect, pair.effect),
         status=status,
         total=jnp.where(is_first, z, pair.total),
-        total_effect=jnp.where(is_first, effect, pair.total_effect),
-        total_error=jnp.where(is_first, error, pair.total_error),
+        total_effect=jnp.where(is_total, effect, pair.total_effect),
+        total_error=jnp.where(is_total, error, pair.total_error),
     )
 
     candidates = spec.strategy.shortlist(

@@ -19,6 +19,14 @@ from scsl_jax._core.status import Status
 
 def describe(shared: Shared, pair: Pair, spec: Spec) -> Pair:
     j, k, is_refitted = pair.j, pair.k, ~jnp.isnan(pair.effect)
+    if spec.cfg.refit and spec.strategy.counts_empty_set:
+        # A weak pair has had no exact test. The search's sets are no guide at all for an event.
+        is_weaker = (jnp.abs(pair.total) < jnp.abs(pair.statistic)) | (
+            shared.is_event[k] & (pair.unpenalised == 0)
+        )
+        pair = pair._replace(
+            statistic=jnp.where(is_weaker, pair.total, pair.statistic), mask=pair.mask & ~is_weaker
+        )
 
     def by_least_squares(draw: Amortised, mask: Array) -> Test:
         (fit, scale), z = draw.as_given, jnp.zeros(())
@@ -38,6 +46,7 @@ def describe(shared: Shared, pair: Pair, spec: Spec) -> Pair:
         pair = pair._replace(total=total.statistic, total_error=total.error)
         if spec.imputes:
             pair = pair._replace(statistic=penalised(direct.statistic, pair.pending_penalty))
+    candidates = shared.allowed(k) & (pair.mask | ~shared.is_event[k])
     lacks_interval = jnp.isnan(pair.total_effect) & ~has_stopped(pair.total, shared.log_stop_p)
     return pair._replace(
         total_error=jnp.where(lacks_interval, total.error, pair.total_error),
@@ -46,6 +55,8 @@ def describe(shared: Shared, pair: Pair, spec: Spec) -> Pair:
         effect=jnp.where(is_refitted, pair.effect, direct.effect),
         total_effect=jnp.where(jnp.isnan(pair.total_effect), total.effect, pair.total_effect),
         marginal=shared.marginal[j, k],
-        mediators=explain.mediators(shared.first.linear, j, k, pair.mask, pair.statistic),
+        mediators=explain.mediators(
+            shared.first.linear, j, k, pair.mask, pair.statistic, candidates
+        ),
         confounders=explain.confounders(shared.first.linear, shared.groups, j, k),
     )

@@ -13,6 +13,7 @@ from jax.scipy.special import ndtri
 from scsl_jax._core.columns.data import Data
 from scsl_jax._core.columns.frame import Frame, as_data, with_values
 from scsl_jax._core.columns.gram import LinearFit, least_squares
+from scsl_jax._core.columns.spells import Spells
 from scsl_jax._core.flexible.selection import Misfit
 from scsl_jax._core.imputation.chain import has_gaps, impute
 from scsl_jax._core.inference import effects, exact
@@ -25,7 +26,7 @@ from scsl_jax._core.pipeline.spec import Sizes, Spec
 from scsl_jax._core.predictors import statistic_of
 from scsl_jax._core.predictors.linear import SweepWalk
 from scsl_jax._core.regression import design as designs
-from scsl_jax._core.regression import solver
+from scsl_jax._core.regression import hazards, solver
 from scsl_jax._core.search.descent import PlainWalk
 from scsl_jax._core.search.strategies.interface import Problem
 from scsl_jax._core.search.visited import Statistic
@@ -49,6 +50,7 @@ class Imputation(NamedTuple):
     marginal: Array  # (p + c, m)
     exact: exact.Exact | None
     totals: effects.Totals | None
+    events: tuple[Spells, hazards.Hazards] | None = None
 
 
 class Shared(NamedTuple):
@@ -62,6 +64,7 @@ class Shared(NamedTuple):
     misfit: Misfit
     groups: Array
     varies: Array  # (m,)
+    is_event: Array  # (m,)
     log_stop_p: Array
     # Each column's place in an order that depends on the data alone. Random draws go by it, so
     # that shuffling the columns changes nothing.
@@ -71,6 +74,12 @@ class Shared(NamedTuple):
     @property
     def first(self) -> Amortised:
         return pick(self.amortised, 0)
+
+    def allowed(self, k: Array) -> Array:
+        """(m,) What an outcome's sets may hold. The others are known before any event happens."""
+        return (
+            (jnp.arange(len(self.varies)) != k) & self.varies & (self.is_event[k] | ~self.is_event)
+        )
 
     @property
     def weak_z(self) -> Array:
@@ -101,7 +110,14 @@ def imputations(seed: Array, state: Adjustment, spec: Spec, sizes: Sizes) -> tup
             own = solver.fit_models(frame, regressions, solver.EMPTY, *sizes[1:])
             regressions = prepare(frame, design, full, own.models, np.True_)
         shared = exact.prepare(frame, regressions, amortised.linear.rank)
-        return Imputation(amortised, marginal, shared, effects.totals(frame, regressions, own))
+        if frame.spells is None:
+            return Imputation(
+                amortised, marginal, shared, effects.totals(frame, regressions, own, None)
+            )
+        events = hazards.fit(frame, design, np.ones(2, bool))
+        own = hazards.among(frame, own, events, np.int32(solver.EMPTY))
+        totals = effects.totals(frame, regressions, own, events)
+        return Imputation(amortised, marginal, shared, totals, (frame.spells, events))
 
     is_drawn: Any = _is_drawn(state.frame, draws=spec.draws) if spec.imputes else np.ones(1, bool)
     return each(draw, list(np.arange(spec.draws, dtype=np.int32)), is_drawn), is_drawn
@@ -135,7 +151,7 @@ def statistic(amortised: Amortised, j: Array, k: Array, spec: Spec) -> Statistic
 def problem(shared: Shared, j: Array, k: Array, spec: Spec) -> Problem:
     """The search problem of X_j and Y_k."""
     amortised, m = shared.first, len(shared.varies)
-    allowed, score = (jnp.arange(m) != k) & shared.varies, statistic(amortised, j, k, spec)
+    allowed, score = shared.allowed(k), statistic(amortised, j, k, spec)
     return Problem(
         j=j,
         k=k,

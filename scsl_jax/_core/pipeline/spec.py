@@ -27,17 +27,25 @@ class Spec:
     draws: int  # of the gaps; 1 if there is nothing to impute
     families: tuple[int, ...]  # that the columns may have
     has_levels: bool
+    events: int = 0  # how many of the outcomes are
 
     @classmethod
     def of(
-        cls, cfg: Config, outcomes: int, *, has_gaps: bool, all_binary: bool, has_levels: bool
+        cls,
+        cfg: Config,
+        outcomes: int,
+        *,
+        has_gaps: bool,
+        all_binary: bool,
+        has_levels: bool,
+        events: int = 0,
     ) -> Self:
         draws = cfg.imputations if has_gaps and cfg.missing == "impute" else 1
         cfg = replace(cfg, stop_p=1.0, memory_gib=None, missing="drop", imputations=2)
         is_linear = isinstance(resolve(cfg.predictor), Linear)
         options = Options(is_linear, *(getattr(cfg, name) for name in Options._fields[1:]))
         families = (BERNOULLI,) if all_binary else (GAUSSIAN, BERNOULLI)
-        return cls(cfg, strategies.choose(options, outcomes), draws, families, has_levels)
+        return cls(cfg, strategies.choose(options, outcomes), draws, families, has_levels, events)
 
     @property
     def predictor(self) -> Predictor:

@@ -91,7 +91,7 @@ def start(
     """Fit the shared models, and queue each wanted pair that can be tested."""
     draws, is_drawn = imputations(seed, state, spec, sizes)
     # Without the exact fits, one program serves any number of terms.
-    small = each(lambda draw: draw._replace(exact=None), draws, is_drawn)
+    small = each(lambda draw: draw._replace(exact=None, events=None), draws, is_drawn)
     exact = first(draws).exact if spec.cfg.sets == "ordered" else None
     guide = _guide(
         state.frame,
@@ -136,7 +136,7 @@ def _start(
     def by_pair(pool: Callable[..., Any], *tables: Array) -> Any:
         return jax.vmap(jax.vmap(lambda *values: pool(*values, is_drawn), 1), 1)(*tables)
 
-    (amortised, marginal, _, totals), (p, m) = stacked(draws), wanted.shape
+    (amortised, marginal, _, totals, _), (p, m) = stacked(draws), wanted.shape
     fit = pick(amortised.linear, 0)
     shared = Shared(
         seed=seed,
@@ -147,6 +147,7 @@ def _start(
         misfit=choice.misfit,
         groups=frame.groups,
         varies=frame.scale[-m:] > 0,
+        is_event=frame.family.is_timed[-m:],
         log_stop_p=log_stop_p,
         x_place=_places(fit, 1),
         y_place=_places(fit, 0),
@@ -166,13 +167,21 @@ def _start(
     else:
         screen = jnp.where(choice.misfit.may_hide(j, k), jnp.inf, screen)
     pairs = jax.vmap(partial(_queue, shared, spec))(j, k, status.ravel(), screen, in_bulk)
+    if spec.events:
+        is_event, known = shared.is_event[k], log_odds.ravel()
+        pairs = pairs._replace(
+            effect=jnp.where(is_event, known, pairs.effect),
+            total_effect=jnp.where(is_event, known, pairs.total_effect),
+            total_error=jnp.where(is_event, errors.ravel(), pairs.total_error),
+        )
 
+    has_odds = (status == Status.OK) & ~shared.is_event
     is_rescaled = jnp.zeros(p + m) if frame.scales is None else frame.scales.is_chosen
     has_curves, has_products = uses(choice.terms, p + m)
     diagnostics = Diagnostics(
         rows=rows,
-        log_odds_ratios=jnp.where(status == Status.OK, log_odds, 0),
-        log_odds_errors=jnp.where(status == Status.OK, errors, 0),
+        log_odds_ratios=jnp.where(has_odds, log_odds, 0),
+        log_odds_errors=jnp.where(has_odds, errors, 0),
         column_status=columns,
         scales=is_rescaled.astype(jnp.int32),
         has_curves=has_curves,
@@ -196,7 +205,7 @@ def _queue(
     has_marginal = (status == Status.COLLINEAR) | (status == Status.TOO_FEW_ROWS)
     stage = jnp.where(is_over, Stage.DESCRIBE, stages(spec)[0])
     stage = jnp.select([status == Status.OK, has_marginal], [stage, Stage.DESCRIBE], Stage.DONE)
-    statistic, empty = jnp.where(is_over | is_weak, total, jnp.inf), jnp.zeros(m, bool)
+    statistic, empty = jnp.where(is_over, total, jnp.inf), jnp.zeros(m, bool)
     return Pair(
         j=j,
         k=k,

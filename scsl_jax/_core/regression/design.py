@@ -12,7 +12,7 @@ from scsl_jax._core.numerics.batching import map_where, pick
 from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot
 
-_RIDGE = 0.02  # a N(0, 7²) prior on the log odds ratio of a binary column, or of 2 SD of another
+RIDGE = 0.02  # a N(0, 7²) prior on the log odds ratio of a binary column, or of 2 SD of another
 _TERMS_AT_ONCE = 8
 
 
@@ -39,9 +39,11 @@ class Design(NamedTuple):
 
 
 @program(Work.FITS)
-def build(frame: Frame, terms: Terms, *, capacity: int) -> Design:
+def build(frame: Frame, terms: Terms, *, capacity: int, hides_events: bool = True) -> Design:
     """With a row for each of the first ``capacity`` slots of the terms."""
     terms, rows = terms.first(capacity), [frame.weights, frame.values]
+    if frame.spells is not None and hides_events:
+        rows[1] *= ~frame.family.is_timed[:, None]
     if capacity:
 
         def term(slot: Array) -> Array:
@@ -50,7 +52,9 @@ def build(frame: Frame, terms: Terms, *, capacity: int) -> Design:
         rows.append(map_where(term, terms.order > 0, _TERMS_AT_ONCE))
     stacked = jnp.vstack(rows)
     own = jnp.where(jnp.arange(3) == 0, jnp.arange(-1, len(frame.values))[:, None], -1)
-    steps = jnp.where(frame.family.is_discrete, frame.span / frame.scale, 2)
+    steps = jnp.where(
+        frame.family.is_discrete & ~frame.family.is_timed, frame.span / frame.scale, 2
+    )
     sizes = jnp.concatenate([jnp.zeros(1), steps, jnp.full(capacity, 2)])
     factors = jnp.vstack([own, terms.columns])
-    return Design(stacked, dot(stacked, stacked.T), factors, _RIDGE * sizes**2)
+    return Design(stacked, dot(stacked, stacked.T), factors, RIDGE * sizes**2)

@@ -5,7 +5,7 @@ the fits of many pairs share the design, so those become two matrix products.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,6 @@ from jax import Array
 
 from scsl_jax._core.families import Family
 from scsl_jax._core.numerics.batching import in_any_lane
-from scsl_jax._core.regression.design import Design
 
 MAX_STEPS = 300
 TIGHT = 1e-2
@@ -23,6 +22,14 @@ ACCEPTABLE = 10
 
 _ERROR_IN_Z = 0.02
 _ERROR_IN_RESIDUALS = 0.05  # beside their spread
+
+
+class Regressors(Protocol):
+    """A design matrix, by its two products."""
+
+    def predict(self, coefficients: Array) -> Array: ...
+
+    def project(self, values: Array) -> Array: ...
 
 
 class Response(NamedTuple):
@@ -69,7 +76,7 @@ def tolerance(rows: Array, variance: Array) -> Array:
 
 
 def fit(
-    design: Design,
+    design: Regressors,
     response: Response,
     weights: Array | None,
     ridge: Array,

@@ -93,7 +93,7 @@ def prepare(
     # A Hessian takes as much memory as d / 8 fits, and a CPU gains nothing from a batch of them.
     at_once = max(min(8 * block // d, block // 64 * 8), 1)
     is_weighted = ~family.is_linear | (counted < frame.weights).any(axis=1)
-    has_own = is_settled & frame.is_outcome & is_weighted & (frame.span > 0)
+    has_own = is_settled & frame.is_outcome & is_weighted & (frame.span > 0) & ~family.is_timed
     entries = jnp.arange(2)[:, None] + 2 * has_own * (1 + jnp.arange(count) - width)
     curvatures = jnp.stack([full.curvatures, empty.curvatures])
     return Regressions(
@@ -190,7 +190,7 @@ def _model_tasks(
 ) -> Task:
     column = jnp.minimum(jnp.arange(lanes, dtype=jnp.int32), len(span) - 1)
     is_outcome, is_linear = column >= len(span) - outcomes, family[column].is_linear
-    is_live = (jnp.arange(lanes) < len(span)) & (span[column] > 0)
+    is_live = (jnp.arange(lanes) < len(span)) & (span[column] > 0) & ~family[column].is_timed
     return Task(
         column=column,
         other=column,
