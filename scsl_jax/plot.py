@@ -1,9 +1,10 @@
-"""Pictures of a result. Needs matplotlib, which the ``plot`` extra installs.
+"""Pictures of findings. Needs matplotlib, which the ``plot`` extra installs.
 
 Each function draws on ``ax``, or on a new figure sized to the result, and returns the figure.
 Red is a positive effect and blue a negative one. Names are never read as mathematics.
 """
 
+from itertools import cycle
 from numbers import Integral
 from typing import Any, cast
 
@@ -20,17 +21,21 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from scsl_jax._core.status import Status
+from scsl_jax._input.events.declaration import EventColumns
 from scsl_jax._results import display
 from scsl_jax._results.arrangement import arrange
 from scsl_jax._results.findings import Findings
 from scsl_jax._results.render import NEGATIVE, POSITIVE
 from scsl_jax._results.result import Result
+from scsl_jax._results.survival import follow_up_by_group
 
-__all__ = ["forest", "graph", "heatmap", "marginal_vs_causal", "traces"]
+__all__ = ["forest", "graph", "heatmap", "kaplan_meier", "marginal_vs_causal", "traces"]
 
 _GREY, _AMBER = "#b0b0b0", "#e08214"
 _NAME: dict[str, Any] = {"fontsize": 8, "parse_math": False, "usetex": False}
 _BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+_GROUPS = ("0.25", _AMBER, "#1b9e77", "#7570b3", "#e7298a", "#66a61e", "#a6761d", _GREY)
+_MOST_CENSORED_MARKS = 200  # any more would only thicken a curve
 _LETTER = 0.075  # inches that a letter of a name takes
 _WIDEST_LINEAR = 50  # the ratio of effects at which the smaller would seem to be 0
 
@@ -100,7 +105,8 @@ def forest(
     """Total effects with their 95% intervals, for the pairs graded ``direct`` or ``cause``.
 
     The ``limit`` strongest are shown, direct ones before others, and grouped by outcome. Each is
-    in its own columns' units, so the axis is logarithmic if their sizes differ by far.
+    in its own columns' units, so the axis is logarithmic if their sizes differ by far. An event's
+    mark stands at the log of its hazard ratio, and its text gives the ratio, as HR.
     """
     if not (isinstance(limit, Integral) and limit >= 1):
         raise ValueError(f"limit must be a whole number of at least 1, not {limit!r}.")
@@ -111,7 +117,9 @@ def forest(
         f"{row.x} → {row.y}" + (f" ({row.stratum})" if "stratum" in rows else "")
         for row in rows.itertuples()
     ]
-    values = [*map(display.estimate, rows.total_effect, rows.total_low, rows.total_high)]
+    effects = map(display.estimate, rows.total_effect, rows.total_low, rows.total_high)
+    ratios = [*map(display.hazard_ratio, rows.to_dict("records"))]
+    values = [f"HR {r}" if r else effect for r, effect in zip(ratios, effects, strict=True)]
     ax = _axes(ax, 3.6 + _room(names) + _room(values), 1.4 + 0.22 * max(len(rows), 3))
 
     heights = np.arange(len(rows))
@@ -129,7 +137,8 @@ def forest(
         ax.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(sizes.min())))
         ax.locator_params(axis="x", numticks=7)
         ax.xaxis.set_major_formatter("{x:g}")
-    _finish(ax, "total effect, with its 95% interval" + " (log scale)" * bool(is_spread), "")
+    label = "total effect, with its 95% interval" + " (log scale)" * bool(is_spread)
+    _finish(ax, label + "\n(for an event, the log of the hazard ratio)" * any(ratios), "")
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     some = f", the strongest {limit:,} of {len(found):,}" if len(found) > limit else ""
@@ -229,6 +238,45 @@ def traces(
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     _finish(ax, "search step", "smallest |T| so far")
     ax.legend(frameon=False, fontsize=8, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return _figure(ax)
+
+
+def kaplan_meier(
+    X: Any, Y: Any, x: str, y: str, *, events: EventColumns, ax: Axes | None = None
+) -> Figure:
+    """The share without the event ``y`` over time, by ``x``, with the numbers at risk beneath.
+
+    ``X``, ``Y`` and ``events`` are those of ``run_scsl``, and ``x`` and ``y`` name a pair as its
+    table does. A continuous ``x`` is split at its median. Nothing is held fixed, so the curves show
+    the marginal association. Rows with a gap in the pair are left out.
+    """
+    groups, time_name = follow_up_by_group(X, Y, x, y, events)
+    ax = _axes(ax, 4.6 + _room(groups), 3.7 + 0.17 * len(groups))
+    end = max(group.time.max() for group in groups.values()) or 1
+    ticks = np.array([t for t in MaxNLocator(6).tick_values(0, end) if 0 <= t <= end])
+
+    def write_beneath(line: int, texts: Any, label: str, colour: str) -> None:
+        style: dict[str, Any] = _NAME | {"color": colour, "va": "top", "annotation_clip": False}
+        style["textcoords"], down = "offset points", -36 - 12 * line
+        ax.annotate(label, (0, 0), (-24, down), "axes fraction", ha="right", **style)
+        for tick, text in zip(ticks, texts, strict=False):
+            ax.annotate(text, (tick, 0), (0, down), ("data", "axes fraction"), ha="center", **style)
+
+    write_beneath(0, (), "number at risk", "black")
+    curves = []
+    for line, ((label, group), colour) in enumerate(zip(groups.items(), cycle(_GROUPS)), 1):
+        times, shares = group.curve()
+        curves += ax.step([0, *times], [1, *shares], where="post", color=colour, linewidth=1.2)
+        censored = np.isin(times, group.time[group.happened == 0])
+        if censored.sum() <= _MOST_CENSORED_MARKS:
+            ax.scatter(times[censored], shares[censored], 20, colour, marker="|", linewidth=0.7)
+        write_beneath(line, map("{:,}".format, group.at_risk(ticks)), label, colour)
+
+    ax.set(xlim=(0, 1.02 * end), ylim=(0, 1.02), xticks=ticks)
+    _finish(ax, time_name, f"share without {y}")
+    legend = ax.legend(curves, list(groups), frameon=False, fontsize=8, loc="best")
+    for text in (ax.xaxis.label, ax.yaxis.label, *legend.get_texts()):
+        text.set(parse_math=False, usetex=False)
     return _figure(ax)
 
 
