@@ -1,7 +1,8 @@
 """Semi-synthetic cohorts whose true edges are known.
 
-Both generators are those of Leiner, Manzo, Ramdas and Tansey (2025). They start from your data or
-from a stand-in for a tumour cohort, and work under ``jax.jit`` and ``jax.vmap``.
+The two kinds of confounding are those of Leiner, Manzo, Ramdas and Tansey (2025). All generators
+start from your data or from a stand-in for a tumour cohort, and work under ``jax.jit`` and
+``jax.vmap``.
 """
 
 import math
@@ -18,10 +19,11 @@ from jax.typing import ArrayLike
 from scsl_jax._core.numerics.sweep import dot
 from scsl_jax._device.quick import quickly_compiled
 
-__all__ = ["Cohort", "real_confounding", "synthetic_confounding"]
+__all__ = ["Cohort", "real_confounding", "synthetic_confounding", "times_to_events"]
 
 _ROWS, _FEATURES, _OUTCOMES = 4000, 10, 5
 _ROWS_AT_ONCE = 64
+_TO_LOG_HAZARD = 0.5  # the paper's coefficients would be hazard ratios near 7
 
 
 class Cohort(NamedTuple):
@@ -29,7 +31,7 @@ class Cohort(NamedTuple):
 
     Attributes:
         X: The early variables, n × p.
-        Y: The outcomes, n × m.
+        Y: The outcomes, n × m; or n × 2m, if each is a time and its status.
         edges: Bool, p × m: true where X_j → Y_k.
     """
 
@@ -78,8 +80,7 @@ def synthetic_confounding(
     key_x, key_beta, key_y = jax.random.split(key, 3)
     X = _features(key_x, X, rows, features)
     _check_count("outcomes", outcomes)
-    if isinstance(density, Real) and not 0 <= density <= 1:
-        raise ValueError(f"density is a probability: it must be from 0 to 1, not {density!r}.")
+    _check_density(density)
     if continuous and intercept is not None:
         raise ValueError("intercept has no effect on continuous outcomes: leave it out.")
     edges, from_x = _direct_effects(key_beta, X, outcomes, parents)
@@ -132,6 +133,81 @@ def real_confounding(
             raise ValueError("Y must hold only 0 and 1: recode it, or pass continuous=True.")
     edges, from_x = _direct_effects(key_beta, X, pool.shape[1], parents)
     return Cohort(X, pool[_draw_rows(key_draw, from_x, pool, continuous)], edges)
+
+
+def times_to_events(
+    key: Array,
+    X: ArrayLike | None = None,
+    *,
+    rows: int | None = None,
+    features: int | None = None,
+    outcomes: int = 2,
+    parents: int = 2,
+    density: float = 1.0,
+    follow_up: float = 2.0,
+) -> Cohort:
+    """Draw events such as relapse and death, which X and other events bring on, and censor them.
+
+    With every non-zero coefficient drawn from N(1, 0.5²), event k has at time t the log hazard
+
+        Σ_j β_jk · (X_j − mean(X_j)) + Σ_{l<k} γ_lk · [event l has happened by t]
+
+    The last event is death, after which no other is seen. Column 2k of Y is the time of event k,
+    and column 2k + 1 is its status: 1 for the event, and 0 for censored.
+
+    Args:
+        key: A JAX random key.
+        X: Your n × p matrix, used as it is. By default, rare and correlated 0/1 mutations.
+        rows: Rows of the stand-in for X; 4,000 by default.
+        features: Columns of the stand-in for X; 10 by default.
+        outcomes: How many events there are.
+        parents: How many columns of X cause each event.
+        density: The chance that an event brings on one that is later in Y.
+        follow_up: Each row is followed for a uniform time up to this, or up to half of it where
+            the first column of X is above its mean. Read as plain columns, Y then has false edges.
+
+    Example:
+        >>> X, Y, edges = times_to_events(key)
+        >>> result = run_scsl(key, X, Y, events={"relapse": (0, 1), "death": (2, 3)})
+    """
+    key_x, key_beta, key_times, key_end = jax.random.split(key, 4)
+    X = _features(key_x, X, rows, features)
+    _check_count("outcomes", outcomes)
+    _check_density(density)
+    if isinstance(follow_up, Real) and not 0 < float(follow_up) < math.inf:
+        raise ValueError(f"follow_up must be a positive and finite time, not {follow_up!r}.")
+    edges, from_x = _direct_effects(key_beta, X, outcomes, parents)
+    times = _draw_times(key_times, from_x, density)
+    return Cohort(X, _censor(key_end, times, X[:, 0], follow_up), edges)
+
+
+@quickly_compiled()
+def _draw_times(key: Array, from_x: Array, density: float) -> Array:
+    """Hazards are constant between events, so those still to come race afresh after each one."""
+    key_links, key_gamma, key_waits = jax.random.split(key, 3)
+    n, m = from_x.shape
+    gamma = _coefficients(key_gamma, jnp.triu(jax.random.uniform(key_links, (m, m)) < density, 1))
+    from_x = from_x - from_x.mean(0, keepdims=True)
+
+    def race(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        times, has_happened = state
+        log_hazards = _TO_LOG_HAZARD * (from_x + dot(has_happened.astype(gamma.dtype), gamma))
+        noise = jax.random.gumbel(jax.random.fold_in(key_waits, step), (n, m))
+        log_waits = jnp.where(has_happened, jnp.inf, -noise - log_hazards)
+        is_next = jax.nn.one_hot(log_waits.argmin(1), m, dtype=bool)
+        waited = times + jnp.exp(log_waits.min(1, keepdims=True))
+        return jnp.where(has_happened, times, waited), has_happened | is_next
+
+    return jax.lax.fori_loop(0, m, race, (jnp.zeros_like(from_x), jnp.zeros((n, m), bool)))[0]
+
+
+@quickly_compiled()
+def _censor(key: Array, times: Array, first_x: Array, follow_up: float) -> Array:
+    """Each event's time and status, side by side."""
+    longest = jnp.where(first_x > first_x.mean(), follow_up / 2, follow_up)
+    end = jnp.minimum(longest * jax.random.uniform(key, first_x.shape), times[:, -1])[:, None]
+    statuses = (times <= end).astype(times.dtype)
+    return jnp.stack([jnp.minimum(times, end), statuses], axis=-1).reshape(len(times), -1)
 
 
 @quickly_compiled("continuous")
@@ -238,6 +314,11 @@ def _matrix(name: str, values: ArrayLike) -> Array:
 def _is_known_false(condition: Array) -> bool:
     """Values cannot be checked while they are being traced."""
     return not isinstance(condition, jax.core.Tracer) and not condition
+
+
+def _check_density(density: float) -> None:
+    if isinstance(density, Real) and not 0 <= density <= 1:
+        raise ValueError(f"density is a probability: it must be from 0 to 1, not {density!r}.")
 
 
 def _check_count(name: str, value: int) -> None:
