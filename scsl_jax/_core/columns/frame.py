@@ -95,10 +95,8 @@ def with_events(frame: Frame, follow_up: FollowUp) -> Frame:
 
     That residual guides the search and the imputations. It is never a regressor in an exact test.
     """
-    spells, columns = (
-        cut(follow_up, frame.weights),
-        len(frame.span) - frame.outcomes + follow_up.places,
-    )
+    width = len(frame.span) - frame.outcomes
+    spells, columns = cut(follow_up, frame.weights, width), width + follow_up.places
     residuals = spells.by_subject(spells.counts - spells.exposure, len(frame.weights))
     varies = (jnp.abs(residuals).max(axis=1) > 1e-4) & ~frame.is_scarce[columns]
     frame = replace(

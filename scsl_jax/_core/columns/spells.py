@@ -14,6 +14,9 @@ from jax import Array
 PERIODS = 12
 """Each has its own baseline hazard."""
 
+OVER_TIME, AFTER_EVENT = 6, 2
+"""Rows of the history that are kept for hazard ratios which change."""
+
 # Steps in the time since an event, as multiples of its mean at the events that follow it.
 _LAGS = np.array([0.07, 0.2, 0.4, 0.7, 1.1, 1.6, 2.4])
 
@@ -34,8 +37,8 @@ class Spells(NamedTuple):
     exposure: Array  # (e, spells · n) the events expected, were all subjects alike
     counts: Array  # (e, spells · n) 1 in the spell that the event ends
     is_known: Array  # (e, spells · n) whether it is known if the event had happened by the start
-    history: Array  # (h, spells · n) the periods after the first, then each event's steps
-    owners: Array  # (h,) the outcome that each is about; −1 for a period
+    history: Array  # (h, spells · n) the later periods, each event's steps, and the kept rows
+    owners: Array  # (h, 2) the event and the column that each is made of; −1 for none
 
     def by_subject(self, values: Array, subjects: int) -> Array:
         return values.reshape(*values.shape[:-1], -1, subjects).sum(axis=-2)
@@ -56,11 +59,12 @@ def lags(events: int) -> np.ndarray:
 
 def shape(events: int) -> tuple[int, int]:
     """The spells of a subject, and the regressors of the history."""
-    return PERIODS + events, PERIODS - 1 + events * (1 + len(lags(events)))
+    steps, kept = events * (1 + len(lags(events))), OVER_TIME + AFTER_EVENT * (events > 1)
+    return PERIODS + events, PERIODS - 1 + steps + kept
 
 
-def cut(follow_up: FollowUp, weights: Array) -> Spells:
-    """Rows of weight 0 and gaps get no exposure."""
+def cut(follow_up: FollowUp, weights: Array, width: int) -> Spells:
+    """The outcomes follow ``width`` other columns. Rows of weight 0 and gaps get no exposure."""
     places, time, status, entry = follow_up
     is_seen = (weights > 0) & jnp.isfinite(time) & (time > entry)
     time, entry = (jnp.where(is_seen, when, -jnp.inf) for when in (time, entry))
@@ -83,7 +87,10 @@ def cut(follow_up: FollowUp, weights: Array) -> Spells:
     steps = lag[:, None] > (usual[:, None] * lags(len(time)))[..., None, None]
     past = jnp.concatenate([has_happened[:, None], steps], axis=1)
     history = jnp.vstack([start >= limits[:, None, None], *past])
-    owners = jnp.append(jnp.full(PERIODS - 1, -1), jnp.repeat(places, past.shape[1]))
+    owners = jnp.append(jnp.full(PERIODS - 1, -1), jnp.repeat(width + places, past.shape[1]))
+    kept = shape(len(time))[1] - len(history)
+    history = jnp.pad(history, ((0, kept), (0, 0), (0, 0)))
+    owners = jnp.pad(owners[:, None], ((0, kept), (0, 1)), constant_values=-1)
 
     def flat(values: Array) -> Array:
         return values.reshape(len(values), -1)

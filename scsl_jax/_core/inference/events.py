@@ -46,7 +46,7 @@ def test(
 def _test(exact: Exact, design: SpellDesign, hazards: Hazards, hypothesis: Hypothesis) -> Test:
     (j, k, mask, _), count, ridge = hypothesis, len(exact.units), design.ridge
     m, slot, regressions = len(mask), design.spells.slot(k), exact.regressions
-    shown = design.shown(jnp.pad(~mask, (count - m, 0)).at[j].set(True), m)
+    shown = design.shown(jnp.pad(~mask, (count - m, 0)).at[j].set(True))
     entry = 2 * slot + jnp.where(mask.any(), FULL, EMPTY)
     solver = restrict(hazards.hessians, entry, shown, shown[1 + count - m : 1 + count], 1 + j)
 

@@ -79,8 +79,10 @@ def adjust(seed: Array, state: Adjustment, spec: Spec, sizes: Sizes) -> Adjustme
     regressions = solver.prepare(frame, design, models, models, np.False_, block=sizes.block)
     fitted = solver.fit_models(frame, regressions, solver.FULL, sizes.lanes, sizes.block)
     if spec.events:
-        events = hazards.fit(frame, design, np.arange(2) == solver.FULL)
-        fitted = hazards.among(frame, fitted, events, np.int32(solver.FULL))
+        events = hazards.fit(
+            frame, design, np.arange(2) == solver.FULL, hazards.unfitted(frame, design)
+        )
+        fitted = hazards.among(frame, fitted, events, events, np.int32(solver.FULL))
     if spec.has_terms:
         choice = selection.extend(frame, design, choice, fitted, sizes.block)
     rounds, is_open = _goes_on(frame, state.choice, choice, state.rounds)

@@ -14,6 +14,7 @@ from scsl_jax._core.columns.data import Data
 from scsl_jax._core.columns.frame import Frame, as_data, with_values
 from scsl_jax._core.columns.gram import LinearFit, least_squares
 from scsl_jax._core.columns.spells import Spells
+from scsl_jax._core.flexible import proportionality
 from scsl_jax._core.flexible.selection import Misfit
 from scsl_jax._core.imputation.chain import has_gaps, impute
 from scsl_jax._core.inference import effects, exact
@@ -114,8 +115,11 @@ def imputations(seed: Array, state: Adjustment, spec: Spec, sizes: Sizes) -> tup
             return Imputation(
                 amortised, marginal, shared, effects.totals(frame, regressions, own, None)
             )
-        events = hazards.fit(frame, design, np.ones(2, bool))
-        own = hazards.among(frame, own, events, np.int32(solver.EMPTY))
+        proportional = hazards.fit(frame, design, np.ones(2, bool), hazards.unfitted(frame, design))
+        frame = proportionality.relax(frame, design, proportional)
+        events = hazards.fit(frame, design, np.ones(2, bool), proportional)
+        own = hazards.among(frame, own, events, proportional, np.int32(solver.EMPTY))
+        assert frame.spells is not None
         totals = effects.totals(frame, regressions, own, events)
         return Imputation(amortised, marginal, shared, totals, (frame.spells, events))
 

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.columns.spells import Spells
 from scsl_jax._core.families import POISSON, Family
-from scsl_jax._core.numerics.batching import map_where, stack_one
+from scsl_jax._core.numerics.batching import map_where, pick, stack_one
 from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot
 from scsl_jax._core.regression import glm
@@ -22,7 +22,7 @@ from scsl_jax._core.regression.hessian import Hessians, factor, restrict
 from scsl_jax._core.regression.models import Fitted
 from scsl_jax._core.regression.solver import FULL
 
-_NEWTON_STEPS = 3  # each runs to convergence, so the last only brings the Hessian up to date
+_NEWTON_STEPS = 2  # each runs to convergence, so the second only brings the Hessian up to date
 _NO_RISK = -70.0  # a log exposure
 
 
@@ -36,8 +36,8 @@ class SpellDesign(NamedTuple):
     def ridge(self) -> Array:
         return jnp.append(self.subjects.ridge, jnp.full(len(self.spells.owners), RIDGE))
 
-    def shown(self, hidden: Array, outcomes: int) -> Array:
-        is_past_hidden = jnp.append(hidden[-outcomes:], False)[self.spells.owners]
+    def shown(self, hidden: Array) -> Array:
+        is_past_hidden = jnp.append(hidden, False)[self.spells.owners].any(axis=1)
         return jnp.append(self.subjects.shown(hidden), ~is_past_hidden)
 
     def repeated(self, values: Array) -> Array:
@@ -72,13 +72,22 @@ class Hazards(NamedTuple):
 
     hessians: Hessians
     coefficients: Array
-    residuals: Array  # (2e, n) each subject's events, less those expected
-    expected: Array
+    expected: Array  # (2e, spells · n) counts
+
+
+@program(Work.CELLS)
+def unfitted(frame: Frame, subjects: Design) -> Hazards:
+    """The models in which all subjects are alike."""
+    assert frame.spells is not None
+    exposure, m = frame.spells.exposure, frame.outcomes
+    entries, d = 2 * len(exposure), len(subjects.gram) + len(frame.spells.owners)
+    blank = (jnp.zeros((entries, *shape)) for shape in [(d, d), (d, d), (m, d), (m, m)])
+    return Hazards(Hessians(*blank), jnp.zeros((entries, d)), jnp.repeat(exposure, 2, axis=0))
 
 
 @program(Work.FITS)
-def fit(frame: Frame, subjects: Design, is_wanted: ArrayLike) -> Hazards:
-    """``is_wanted`` is for the full and the empty set."""
+def fit(frame: Frame, subjects: Design, is_wanted: ArrayLike, before: Hazards) -> Hazards:
+    """``is_wanted`` is for the full and the empty set. The models go on from those ``before``."""
     spells = frame.spells
     assert spells is not None
     design, count, m = SpellDesign(subjects, spells), len(frame.span), frame.outcomes
@@ -87,15 +96,15 @@ def fit(frame: Frame, subjects: Design, is_wanted: ArrayLike) -> Hazards:
     def entry(index: Array) -> Hazards:
         slot, at = jnp.divmod(index, 2)
         mask = (at == FULL) & (jnp.arange(m) != spells.places[slot])
-        shown = design.shown(jnp.pad(~mask, (count - m, 0)), m)
+        shown = design.shown(jnp.pad(~mask, (count - m, 0)))
         at_risk = spells.at_risk(slot, mask)
         response, offset = design.response(slot, at_risk)
 
-        def newton(
-            turn: Array, state: tuple[Hessians, Array, Array]
-        ) -> tuple[Hessians, Array, Array]:
+        def newton(turn: Array, state: Hazards) -> Hazards:
             _, start, expected = state
-            hessian = factor(design.weighted_gram(expected) + jnp.diag(ridge), shown, lines)
+            hessian = factor(
+                design.weighted_gram(at_risk * expected) + jnp.diag(ridge), shown, lines
+            )
             solver = restrict(
                 stack_one(hessian),
                 jnp.int32(0),
@@ -107,14 +116,9 @@ def fit(frame: Frame, subjects: Design, is_wanted: ArrayLike) -> Hazards:
             fit = glm.fit(
                 design, response, None, ridge, solver.precondition, start, tolerance, offset
             )
-            return hessian, fit.coefficients, at_risk * response.family.mean(fit.predictor)
+            return Hazards(hessian, fit.coefficients, at_risk * response.family.mean(fit.predictor))
 
-        d = len(ridge)
-        blank = Hessians(*map(jnp.zeros, [(d, d), (d, d), (m, d), (m, m)]))
-        start = blank, jnp.zeros(d), at_risk * spells.exposure[slot]
-        hessian, coefficients, expected = jax.lax.fori_loop(0, _NEWTON_STEPS, newton, start)
-        totals = map(design.by_subject, (response.values - expected, expected))
-        return Hazards(hessian, coefficients, *totals)
+        return jax.lax.fori_loop(0, _NEWTON_STEPS, newton, pick(before, index))
 
     return map_where(
         entry, ((frame.span[count - m + spells.places, None] > 0) & is_wanted).ravel(), 1
@@ -122,13 +126,28 @@ def fit(frame: Frame, subjects: Design, is_wanted: ArrayLike) -> Hazards:
 
 
 @program(Work.NOTHING)
-def among(frame: Frame, fitted: Fitted, hazards: Hazards, at: ArrayLike) -> Fitted:
-    """The other columns' models at the full or the empty set, with the events' in their rows."""
+def among(
+    frame: Frame, fitted: Fitted, hazards: Hazards, proportional: Hazards, at: ArrayLike
+) -> Fitted:
+    """The other columns' models at the full or the empty set, with the events' in their rows.
+
+    A column whose hazard ratio changes has its average ratio, from the ``proportional`` models.
+    """
     assert frame.spells is not None
     (count, slots), e = fitted.models.coefficients.shape, len(frame.spells.places)
     columns, own = count - frame.outcomes + frame.spells.places, 2 * jnp.arange(e) + at
-    coefficients = hazards.coefficients[own, : -len(frame.spells.owners)]
-    events = hazards.expected[own].sum(axis=1)
+    changes = jnp.any(
+        1 + frame.spells.owners[:, 1:] == jnp.arange(1, hazards.coefficients.shape[1]), axis=0
+    )
+    coefficients = jnp.where(
+        jnp.append(False, changes), proportional.coefficients, hazards.coefficients
+    )
+    coefficients = coefficients[own, : -len(frame.spells.owners)]
+    counts = frame.spells.counts * (hazards.expected[own] > 0)
+    counts, expected = (
+        frame.spells.by_subject(v, len(frame.weights)) for v in (counts, hazards.expected[own])
+    )
+    events = expected.sum(axis=1)
     strength = jnp.abs(coefficients[:, 1 : 1 + count]) * jnp.sqrt(events)[:, None]
     coefficients = jnp.pad(coefficients, ((0, 0), (0, slots - coefficients.shape[1])))
     models = fitted.models._replace(
@@ -137,7 +156,7 @@ def among(frame: Frame, fitted: Fitted, hazards: Hazards, at: ArrayLike) -> Fitt
     )
     return Fitted(
         models=models,
-        residuals=fitted.residuals.at[columns].set(hazards.residuals[own]),
-        variances=fitted.variances.at[columns].set(hazards.expected[own]),
+        residuals=fitted.residuals.at[columns].set(counts - expected),
+        variances=fitted.variances.at[columns].set(expected),
         strength=fitted.strength.at[columns].set(strength),
     )
