@@ -95,7 +95,11 @@ def plan(size: Size, spec: Spec, budget: Budget, capacity: int) -> Plan:
     lane = footprint.lane(Stage.REFIT, size, spec, capacity)
     fits = max(2 * pairs, size.columns)
     block = lanes(lane, fits)
-    fits = max(min(_BLOCKS * block if budget.platform == "cpu" else block, fits), size.columns)
+    if budget.platform == "cpu":
+        fits = min(_BLOCKS * block, fits)
+    else:  # one block, of both sides' fits, takes the fewest steps
+        fits = block = min(2 * block, fits, spare // lane)
+    fits = max(fits, size.columns)
     chunks[Stage.REFIT] = -(-fits // 2)  # a test has two
     sizes = Sizes(capacity, 2 * chunks[Stage.REFIT], block)
     return Plan({stage: budget.devices * chunk for stage, chunk in chunks.items()}, sizes)
