@@ -49,7 +49,9 @@ def coded_by_alphabet(inputs: Inputs, layout: Layout) -> Inputs:
         return np.where(is_reversed & ~np.isnan(values), values == 0, values)
 
     return inputs._replace(
-        **{role: recode(getattr(inputs, role), part) for role, part in layout._asdict().items()}
+        x=recode(inputs.x, layout.x),
+        y=recode(inputs.y, layout.y),
+        covariates=recode(inputs.covariates, layout.covariates),
     )
 
 

@@ -11,6 +11,7 @@ from scsl_jax import Config, run_scsl, run_stratified, run_tiered
 from scsl_jax._front import outputs
 from scsl_jax._front.options import SETTINGS
 from scsl_jax._front.roles import read_study
+from scsl_jax._input.events.declaration import require_mode_for_events
 from scsl_jax._results import display, render
 from scsl_jax._results.findings import Findings
 from scsl_jax._results.origin import keeps_origin
@@ -22,6 +23,8 @@ from scsl_jax.simulate import synthetic_confounding
 def run(args: Namespace) -> None:
     settings = {name: value for name in SETTINGS if (value := getattr(args, name)) is not None}
     cfg = Config.paper(**settings) if args.paper else Config(**settings)
+    if args.event:
+        require_mode_for_events(cfg)
     _check_outputs(args)
     result = _analyse(args, cfg)
 
@@ -83,10 +86,10 @@ def demo(args: Namespace) -> None:
 @keeps_origin
 def _analyse(args: Namespace, cfg: Config) -> Findings:
     """Read the files and run, so that the result keeps the warnings of both."""
-    tiers, covariates, strata = read_study(args)
+    tiers, covariates, strata, events = read_study(args)
 
     key = jax.random.key(np.uint32(args.seed))
-    options = {"covariates": covariates, "checkpoint": args.checkpoint}
+    options = {"covariates": covariates, "events": events, "checkpoint": args.checkpoint}
     if len(tiers) > 2:
         return run_tiered(key, tiers, cfg, **options)
     if strata is not None:

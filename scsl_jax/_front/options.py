@@ -44,12 +44,20 @@ def build_parser() -> Parser:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="X and Y; or one table, with --outcomes; or three or more tiers, earliest first",
+        help="X and Y; or one table, with --outcomes or --event; or three or more tiers, "
+        "earliest first",
     )
 
     names: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COL"}
     add = run.add_argument_group("columns").add_argument
     add("--outcomes", **names, help="the columns that are Y, of one table or of the second")
+    add(
+        "--event",
+        action="append",
+        default=[],
+        metavar="NAME=TIME,STATUS[,ENTRY]",
+        help="these columns are one outcome, a time to an event; repeat for each event",
+    )
     add("--covariates", **names, help="always condition on these, and never test them")
     add("--strata", metavar="COL", help="run one analysis for each value of this column")
     add("--id", metavar="COL", help="match rows by this column; A,B if its name differs by file")

@@ -2,11 +2,12 @@
 
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
+from scsl_jax._front.events import resolve_events
 from scsl_jax._input.files.matching import match_rows
 from scsl_jax._input.files.names import matching, named, not_a_column, split_words
 from scsl_jax._input.files.sheet import Request, Sheet, read_sheet
@@ -19,19 +20,23 @@ class Study(NamedTuple):
     tiers: list[pd.DataFrame]
     covariates: pd.DataFrame
     strata: pd.Series | None
+    events: dict[str, tuple[str, ...]]
 
 
 def read_study(args: Namespace) -> Study:
     """Read the files of ``scsl run``, and deal their columns out as its options say."""
     sheets = {str(request.path): read_sheet(request) for request in _requests(args)}
     variables = [_variables(sheet) for sheet in sheets.values()]
-    roles = _roles(args, list(sheets.values()))
+    source = len(args.files) - 1  # of the outcomes
+    events = resolve_events(args.event, variables[source], {n for ns in variables for n in ns})
+    roles = _roles(args, list(sheets.values()), events)
+    if source and not args.outcomes:
+        del roles["outcomes"]  # the whole file, and not only its events
     taken = {name for names in roles.values() for name in names}
 
     # Each tier as a file and some of its columns.
     tiers = [(i, [n for n in variables[i] if n not in taken]) for i in range(len(args.files))]
-    if args.outcomes:
-        source = len(args.files) - 1
+    if "outcomes" in roles:
         elsewhere = taken.difference(roles["outcomes"] if source else ())
         tiers = [(0, [n for n in variables[0] if n not in elsewhere]), (source, roles["outcomes"])]
     used = {*roles["covariates"], *roles["strata"], *(n for _, names in tiers for n in names)}
@@ -51,13 +56,14 @@ def read_study(args: Namespace) -> Study:
         [_without_rare(first, args.min_count) if args.min_count else first, *later],
         gather("covariates"),
         gather("strata").iloc[:, 0] if args.strata else None,
+        events,
     )
 
 
 def _requests(args: Namespace) -> list[Request]:
     count = len(args.files)
-    if count == 1 and not args.outcomes:
-        raise ValueError("Give two files, X and Y, or one file and its --outcomes.")
+    if count == 1 and not (args.outcomes or args.event):
+        raise ValueError("Give two files, X and Y, or one file and its --outcomes or --event.")
     if count > 2 and (args.strata or args.outcomes):
         option = "--strata" if args.strata else "--outcomes"
         raise ValueError(f"{option} works with X and Y, not with three or more tiers.")
@@ -84,16 +90,20 @@ def _variables(sheet: Sheet) -> list[str]:
     return [name for name in sheet.frame if name not in sheet.labels]
 
 
-def _roles(args: Namespace, sheets: Sequence[Sheet]) -> dict[str, list[str]]:
+def _roles(
+    args: Namespace, sheets: Sequence[Sheet], events: Mapping[str, Sequence[str]]
+) -> dict[str, list[str]]:
     """A column's own name outranks a pattern that fits it, and so does --drop."""
     last = [sheets[len(args.files) - 1]]
+    known = [name for sheet in sheets for name in sheet.frame]
+    # An event's columns are outcomes, and its name stands for them.
+    outcomes = [*split_words(args.outcomes, known), *events]
     words = {
         "drop": args.drop,
         "strata": [args.strata] if args.strata else [],
         "covariates": args.covariates,
-        "outcomes": args.outcomes,
+        "outcomes": [name for word in outcomes for name in events.get(word, [word])],
     }
-    known = [name for sheet in sheets for name in sheet.frame]
     spelled = {
         role: {name for word in split_words(given, known) for name in named(word, known)}
         for role, given in words.items()

@@ -10,6 +10,7 @@ import numpy as np
 from scsl_jax._core.columns.data import Events, Inputs, rows_needed
 from scsl_jax._core.config import Config
 from scsl_jax._input.columns import Column, Encoded, encode
+from scsl_jax._input.doubts.follow_up import warn_of_few_events
 from scsl_jax._input.doubts.survey import warn_of_doubts
 from scsl_jax._input.events.declaration import Event, declared_events, last_tier
 from scsl_jax._input.events.outcomes import read_events
@@ -92,7 +93,7 @@ def read_blocks(tables: Mapping[str, Table], events: Sequence[Event] = ()) -> di
     if clashes := [name for name, count in names.items() if count > 1]:
         raise ValueError(f"{quoted(clashes)} names both a column and a level. Rename the column.")
     if not is_traced([block.values for block in blocks.values()]):
-        warn_of_doubts(tables, {argument: block[:2] for argument, block in blocks.items()})
+        warn_of_doubts(tables, blocks, events)
     return blocks
 
 
@@ -110,7 +111,7 @@ def assemble(
 
 
 def require_enough_rows(dataset: Dataset, cfg: Config, where: str = "") -> None:
-    """Refuse data on which the p-values would not hold."""
+    """Refuse data on which the p-values would not hold, and warn of too few events."""
     inputs, needed = dataset.inputs, rows_needed(dataset.width)
     rows = len(inputs.x) if is_traced(inputs) else usable_rows(inputs, cfg.missing).sum()
     if rows < needed:
@@ -119,6 +120,16 @@ def require_enough_rows(dataset: Dataset, cfg: Config, where: str = "") -> None:
             f"columns (counting each level) need at least {needed:,}. "
             "Use fewer columns, chosen without looking at the outcomes, or more rows."
         )
+    count_events(dataset, cfg, where)
+
+
+def count_events(dataset: Dataset, cfg: Config, where: str = "") -> None:
+    """Warn of events that the usable rows seldom had."""
+    inputs = dataset.inputs
+    if inputs.events and not is_traced(inputs):
+        names = [dataset.layout.y[place].name for place in inputs.events.places]
+        counts = inputs.events.status[usable_rows(inputs, cfg.missing)].sum(axis=0)
+        warn_of_few_events(names, counts, dataset.width, where)
 
 
 def _read_block(table: Table, argument: str) -> Block:

@@ -36,7 +36,11 @@ def check_gaps(
             'Set missing to "impute", or leave those columns out.'
         )
     message = f"{where}Dropped {found} for missing cells, in {worst}."
-    if telling := dict.fromkeys(columns[place].source for place in _predictors(values, gaps)):
+    # Times are never imputed, so rows that have no outcome would go in any case.
+    outcomes = gaps[gaps.any(axis=1), -tables[-1].shape[1] :]
+    is_futile = any(column.kind == "event" for column in columns) and outcomes.all()
+    telling = dict.fromkeys(columns[place].source for place in _predictors(values, gaps))
+    if telling and not is_futile:
         message += (
             f" Which rows go depends on {quoted(telling, 5)}, so dropping them can give false "
             'edges. Set missing to "impute".'

@@ -38,7 +38,7 @@ def warn_of_masked_edges(inputs: Inputs, result: Result, where: str = "") -> Non
     if not mimics:
         return
 
-    columns = np.hstack([inputs.x, inputs.covariates, inputs.y])
+    columns = np.hstack([inputs.x, inputs.covariates, _outcomes(inputs)])
     unit = standardised(columns if len(rows) == len(columns) else columns[rows])
     gram = unit.T @ unit
     precisions = precision_of(gram[:-m, :-m]), precision_of(gram)
@@ -60,6 +60,27 @@ def warn_of_masked_edges(inputs: Inputs, result: Result, where: str = "") -> Non
             f"derived from others: {listed(masked, 4)}. Each X is tested with all others held "
             "fixed. Keep one of each group, or drop the derived column."
         )
+
+
+def _outcomes(inputs: Inputs) -> np.ndarray:
+    """Y, with each event as its status less the count that its time at risk leads one to expect.
+
+    Least squares on that is close to a log-rank test, whereas a censored time also reflects
+    follow-up. The expectation is Nelson and Aalen's.
+    """
+    if inputs.events is None:
+        return inputs.y
+    y, (places, statuses, entries) = np.array(inputs.y), inputs.events
+    for place, status, entry in zip(places, statuses.T, entries.T, strict=True):
+        known = y[:, place] > entry
+        time, status, entry = y[known, place], status[known], entry[known]
+        moments = np.sort(time[status == 1])
+        at_risk = np.sort(entry).searchsorted(moments) - np.sort(time).searchsorted(moments)
+        hazard = np.r_[0, np.cumsum(1 / at_risk)]
+        start, end = (hazard[moments.searchsorted(t, "right")] for t in (entry, time))
+        y[:, place] = np.nan
+        y[known, place] = status - (end - start)
+    return y
 
 
 def _mimics(x: np.ndarray) -> dict[int, list[int]]:

@@ -14,7 +14,7 @@ from scsl_jax._core.config import Config
 from scsl_jax._core.status import Status
 from scsl_jax._device.engine import analyse
 from scsl_jax._input.columns import tidy_labels
-from scsl_jax._input.dataset import assemble, main_tables, read_blocks
+from scsl_jax._input.dataset import assemble, count_events, main_tables, read_blocks
 from scsl_jax._input.events.declaration import EventColumns, declared_events
 from scsl_jax._input.missing import usable_rows
 from scsl_jax._input.tables import Table, align, as_table
@@ -72,9 +72,11 @@ def run_stratified(
         # Keyed by the label, a stratum's draws do not depend on which others there are.
         digest = hashlib.sha256(repr(label).encode()).hexdigest()
         inputs = _padded(dataset.inputs, members[label], size)
+        stratum, where = dataset._replace(inputs=inputs), f"Stratum {label!r}: "
+        count_events(stratum, cfg, where)
         edges = analyse(
             jax.random.fold_in(key, int(digest[:7], 16)),
-            dataset._replace(inputs=inputs),
+            stratum,
             mask,
             cfg,
             progress=progress,
@@ -83,7 +85,7 @@ def run_stratified(
             label=tidy(label),
         )
         results[label] = make_result(edges, dataset.layout, cfg)
-        warn_of_masked_edges(inputs, results[label], f"Stratum {label!r}: ")
+        warn_of_masked_edges(inputs, results[label], where)
         analyses[f"in {label!r}, "] = dataset.layout, edges
     warn_of_untestable(analyses)
     return PooledResult("stratum", results)

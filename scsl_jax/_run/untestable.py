@@ -43,11 +43,13 @@ def _problems(layout: Layout, edges: Edges) -> dict[str, np.ndarray]:
         j, k = np.nonzero(chosen)
         return columns[j] + " → " + columns[-m:][k]
 
+    is_event = np.array([column.kind == "event" for side in layout for column in side])
+    is_rare, is_constant = of_column == Status.TOO_FEW_ROWS, of_column == Status.CONSTANT
     return {
-        "too rarely observed to impute, and so not adjusted for": columns[
-            of_column == Status.TOO_FEW_ROWS
-        ],
-        "constant": columns[of_column == Status.CONSTANT],
+        "too rarely observed to impute, and so not adjusted for": columns[is_rare & ~is_event],
+        "followed in too few rows": columns[is_rare & is_event],
+        "constant": columns[is_constant & ~is_event],
+        "no events": columns[is_constant & is_event],
         "duplicate or collinear": columns[of_column == Status.COLLINEAR],
         "a side fixed by other columns, as when an outcome copies an X": pairs(
             has_sound_columns & (of_pair == Status.COLLINEAR)

@@ -26,12 +26,16 @@ def warn_of_odd_cells(tables: Sequence[tuple[Sequence[Column], np.ndarray]]) -> 
         for position in np.flatnonzero((lowest < highest) & ~is_plain).tolist():
             name, cells = columns[position].name, np.sort(values[:, position])
             cells = cells[: cells.searchsorted(np.inf)]  # gaps sort last
+            is_event = columns[position].kind == "event"
             for code in _find_codes(cells):
                 rest = cells[cells != code]
+                if is_event and code < 1.5 * cells[~np.isin(cells, CODES)].max(initial=0):
+                    continue  # follow-up often ends at one time for many
                 codes.append(f"{tidy(code)} in {name!r} ({counted(len(cells) - len(rest), 'row')})")
                 remedy.append(f"{name}={tidy(code)}")
                 cells = rest
-            if far := _find_wild(cells):
+            # A long wait for an event is no slip.
+            if not is_event and (far := _find_wild(cells)):
                 low, high = cells[~np.isin(cells, far)][[0, -1]]
                 shown = ", ".join(f"{value:g}" for value in far)
                 wild.append(f"{shown} in {name!r} (the rest lie from {low:g} to {high:g})")

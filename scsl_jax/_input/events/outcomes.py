@@ -12,7 +12,10 @@ from scsl_jax._input.events.declaration import Event
 from scsl_jax._input.events.status import read_status
 from scsl_jax._input.events.times import Times, check_units, read_times
 from scsl_jax._input.tables import Table
+from scsl_jax._support.messages import quoted, warn
 from scsl_jax._support.tracing import is_traced
+
+_FEWEST_ROWS = 20  # to show a pattern of gaps
 
 
 class Outcome(NamedTuple):
@@ -55,7 +58,24 @@ def _checked(table: Table, event: Event, times: dict[str, Times]) -> Outcome:
         raise cells.error(
             f"has no row with both a time and a status in {event.status!r}. Leave the event out."
         )
+    _warn_of_one_sided_gaps(event.name, event.time, time, status.happened)
     return outcome
+
+
+def _warn_of_one_sided_gaps(event: str, name: str, time: np.ndarray, status: np.ndarray) -> None:
+    """Registries keep the time of death in one column, and that of last contact in another."""
+    sides = {"who had the event": time[status == 1], "who were censored": time[status == 0]}
+    lacking = {
+        who: ~np.isfinite(times) for who, times in sides.items() if len(times) >= _FEWEST_ROWS
+    }
+    shares = {who: gaps.mean() for who, gaps in lacking.items()}
+    if shares and max(shares.values()) - min(shares.values()) > 0.5:
+        who = max(shares, key=shares.__getitem__)
+        warn(
+            f"Event {event!r}: {quoted([name])} has no time for {lacking[who].sum():,} of the "
+            f"{len(lacking[who]):,} {who}, and leaving them out biases every test. Make one column "
+            "with the time of the event, or else of the last follow-up."
+        )
 
 
 def _traced(table: Table, event: Event) -> Outcome:
