@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh
 
-from scsl_jax._core.columns.data import Events, Inputs
+from scsl_jax._core.columns.data import Events
 from scsl_jax._core.config import Config
 from scsl_jax._core.pipeline import stages as pipeline
 from scsl_jax._core.pipeline.pair import Pair, Stage
@@ -47,10 +47,11 @@ def analyse(
         raise ValueError("checkpoint= writes files, so it cannot be used under jit or vmap.")
 
     def straight_through(
-        key: jax.Array, x: Any, y: Any, covariates: Any, pairs: Any, *follow_up: Any
+        key: jax.Array, x: Any, y: Any, covariates: Any, pairs: Any, clusters: Any, *follow_up: Any
     ) -> Edges:
         events = inputs.events and Events(inputs.events.places, *follow_up)
-        columns = gather(Inputs(x, y, covariates, inputs.groups, events))
+        own = inputs._replace(x=x, y=y, covariates=covariates, events=events, clusters=clusters)
+        columns = gather(own)
         job = Job(columns, cfg, mesh, traced=traced)
         started = job.start(seed_of(key), pairs)
         return job.edges(started, job.run(started))
@@ -58,7 +59,9 @@ def analyse(
     with usual_rules(traced):
         if traced:
             follow_up = inputs.events[1:] if inputs.events else ()
-            return with_automatic_axes(straight_through, key, *inputs[:3], pairs, *follow_up)
+            return with_automatic_axes(
+                straight_through, key, *inputs[:3], pairs, inputs.clusters, *follow_up
+            )
         job, seed = Job(gather(inputs), cfg, mesh, pads_columns=checkpoint is None), seed_of(key)
         store = None if checkpoint is None else Checkpoint(checkpoint, seed, dataset, pairs, cfg)
         with progress_bar(pipeline.stages(job.spec), label, is_wanted(progress)) as report:

@@ -45,7 +45,7 @@ class Job:
             has_gaps=cfg.missing == "impute" and columns.has_gaps,
             all_binary=columns.all_binary,
             has_levels=columns.has_levels,
-            events=0 if columns.follow_up is None else len(columns.follow_up.places),
+            events=len(events.places) if (events := columns.structure.follow_up) else 0,
         )
         self.log_stop_p = np.log(cfg.stop_p, dtype=jax.dtypes.canonicalize_dtype(float))
         self.budget = budget.budget_of(cfg, mesh)
@@ -63,11 +63,11 @@ class Job:
         If they are to be ``staged``, the stages are compiled meanwhile.
         """
         packed = packing.pack(self.columns, wanted, self.size, self.spec.imputes)
-        seed, values, groups, wanted, follow_up = self.place((seed, *packed))
+        seed, values, groups, wanted, structure = self.place((seed, *packed))
 
         def read() -> Adjustment:
             slots = self.capacities[-1]
-            return adjustment.read(values, groups, self.size.outcomes, self.spec, slots, follow_up)
+            return adjustment.read(values, groups, self.size.outcomes, self.spec, slots, structure)
 
         def adjust(state: Adjustment) -> Adjustment:
             return adjustment.adjust(seed, state, self.spec, self.plan.sizes)

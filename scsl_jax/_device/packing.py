@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from scsl_jax._core.columns.data import Events, Inputs
+from scsl_jax._core.columns.frame import Structure
 from scsl_jax._core.columns.spells import FollowUp
+from scsl_jax._core.numerics.grouping import Grouping
 from scsl_jax._core.pipeline.stages import Diagnostics, Tests
 from scsl_jax._device.padding import Size
 from scsl_jax._support.tracing import is_traced
@@ -27,7 +29,7 @@ class Columns(NamedTuple):
     groups: np.ndarray
     tested: int  # how many are X
     size: Size
-    follow_up: FollowUp | None = None
+    structure: Structure = Structure()
 
     @property
     def has_gaps(self) -> bool:
@@ -50,12 +52,37 @@ def gather(inputs: Inputs) -> Columns:
     y, follow_up = (
         (inputs.y, None) if inputs.events is None else _take_times(inputs.y, inputs.events)
     )
-    parts, spans = zip(*map(_rescale, (inputs.x, inputs.covariates, y)), strict=True)
+    covariates, batches = inputs.covariates, None
+    if inputs.absorbed is not None:
+        xp: Any = jnp if is_traced(covariates) else np
+        codes, is_absorbed = (
+            covariates[:, inputs.absorbed],
+            np.arange(covariates.shape[1]) == inputs.absorbed,
+        )
+        batches = _grouping(xp.nan_to_num(codes, nan=-1))
+        covariates = covariates * ~is_absorbed  # only its gaps stay
+    structure = Structure(
+        follow_up, None if inputs.clusters is None else _grouping(inputs.clusters), batches
+    )
+    parts, spans = zip(*map(_rescale, (inputs.x, covariates, y)), strict=True)
     values = (jnp if is_traced(parts) else np).concatenate(parts)
     (count, rows), m = values.shape, inputs.y.shape[1]
     groups = np.arange(count) if inputs.groups is None else inputs.groups
     size = Size(rows, count - m, m)
-    return Columns(values, np.concatenate(spans), groups, len(parts[0]), size, follow_up)
+    return Columns(values, np.concatenate(spans), groups, len(parts[0]), size, structure)
+
+
+def _grouping(labels: Any) -> Grouping:
+    """Numbered in the order of their first rows, so that their names change nothing."""
+    xp: Any = jnp if is_traced(labels) else np
+    fixed = {"size": len(labels)} if xp is jnp else {}
+    _, first, codes = xp.unique(labels, return_index=True, return_inverse=True, **fixed)
+    is_first = first[codes] == xp.arange(len(labels))
+    codes = (xp.cumsum(is_first) - 1)[first[codes]].astype(np.int32)
+    # Tables with about as many groups share their programs.
+    return Grouping(
+        codes, xp.zeros(len(labels) if fixed else 8 ** -(-len(first).bit_length() // 3), np.float32)
+    )
 
 
 def _take_times(y: Any, events: Events) -> tuple[Any, FollowUp]:
@@ -90,8 +117,8 @@ def _rescale(table: Any) -> tuple[Any, np.ndarray]:
 
 def pack(
     columns: Columns, wanted: Any, size: Size, imputes: bool
-) -> tuple[Any, np.ndarray, Any, FollowUp | None]:
-    """The values, groups, wanted pairs and follow-up at a size. What is added is never used."""
+) -> tuple[Any, np.ndarray, Any, Structure]:
+    """The values, groups, wanted pairs and structure at a size. What is added is never used."""
     (rows, _, m), places = columns.size, _places(columns, size)
     values, xp = columns.values, jnp if is_traced(wanted) else np
     if size != columns.size:
@@ -100,10 +127,16 @@ def pack(
     groups = np.arange(size.columns, dtype=np.int32)
     groups[places] = places[columns.groups]
     wanted = xp.pad(wanted, ((0, size.features - columns.tested), (0, size.outcomes - m)))
-    if (follow_up := columns.follow_up) is not None and size.rows > rows:
-        padded = (np.pad(table, ((0, 0), (0, size.rows - rows))) for table in follow_up[1:])
-        follow_up = FollowUp(follow_up.places, *padded)  # type: ignore[arg-type]
-    return values, groups, wanted, follow_up
+    if size.rows == rows:
+        return values, groups, wanted, columns.structure
+
+    def padded(table: Any) -> Any:
+        return np.pad(table, [(0, 0)] * (table.ndim - 1) + [(0, size.rows - rows)])
+
+    follow_up, *groupings = columns.structure
+    follow_up = follow_up and FollowUp(follow_up.places, *map(padded, follow_up[1:]))
+    clusters, batches = (g and g._replace(codes=padded(g.codes)) for g in groupings)
+    return values, groups, wanted, Structure(follow_up, clusters, batches)
 
 
 def unpack(diagnostics: Diagnostics, tests: Tests, columns: Columns, size: Size) -> Edges:

@@ -32,6 +32,8 @@ class Inputs(NamedTuple):
     covariates: Any  # (n, c)
     groups: Any = None  # (p + c + m,) for each column, the first level of its categorical variable
     events: Events | None = None
+    clusters: Any = None  # (n,) numbers, equal for rows that may depend on each other
+    absorbed: int | None = None  # the covariate, if any, that holds the codes of very many levels
 
 
 class Data(NamedTuple):

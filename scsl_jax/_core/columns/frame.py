@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from scsl_jax._core.columns.data import Data, rows_needed
 from scsl_jax._core.columns.spells import FollowUp, Spells, cut
 from scsl_jax._core.families import BERNOULLI, GAUSSIAN, POISSON, Family
+from scsl_jax._core.numerics.grouping import Grouping
 from scsl_jax._core.numerics.hashing import scatter
 
 
@@ -39,12 +40,26 @@ class Frame:
     present: Array | None  # (columns, n) the cells that were observed, if there may be gaps
     scales: Scales | None  # if the columns may be rescaled
     spells: Spells | None  # if some outcomes are events
+    clusters: Grouping | None
+    batches: Grouping | None  # the levels of a covariate that has very many
     outcomes: int = field(metadata={"static": True})
     has_levels: bool = field(metadata={"static": True})
 
     @property
     def is_outcome(self) -> Array:
         return jnp.arange(len(self.span)) >= len(self.span) - self.outcomes
+
+    def within(self, values: Array) -> Array:
+        """Less the means of any batches."""
+        return values if self.batches is None else self.batches.within(values, self.weights)
+
+
+class Structure(NamedTuple):
+    """What is known of the rows beside their cells."""
+
+    follow_up: FollowUp | None = None
+    clusters: Grouping | None = None
+    batches: Grouping | None = None
 
 
 def read(
@@ -84,19 +99,33 @@ def read(
         present=present if keep_gaps else None,
         scales=None,
         spells=None,
+        clusters=None,
+        batches=None,
         outcomes=outcomes,
         has_levels=has_levels,
     )
     return with_values(frame)
 
 
-def with_events(frame: Frame, follow_up: FollowUp) -> Frame:
+def with_structure(frame: Frame, structure: Structure) -> Frame:
+    clusters, batches = (groups and groups.counting(frame.weights) for groups in structure[1:])
+    frame = replace(frame, clusters=clusters, batches=batches)
+    return frame if structure.follow_up is None else _with_events(frame, structure.follow_up)
+
+
+def _with_events(frame: Frame, follow_up: FollowUp) -> Frame:
     """Cut the spells, and put each event's martingale residual in its column.
 
     That residual guides the search and the imputations. It is never a regressor in an exact test.
     """
     width = len(frame.span) - frame.outcomes
     spells, columns = cut(follow_up, frame.weights, width), width + follow_up.places
+    if frame.batches is not None:
+        seen, expected = (
+            frame.batches.totals(spells.by_subject(v, len(frame.weights)))
+            for v in (spells.counts, spells.exposure)
+        )
+        spells = spells._replace(rates=seen / jnp.maximum(expected, 1e-20))
     residuals = spells.by_subject(spells.counts - spells.exposure, len(frame.weights))
     varies = (jnp.abs(residuals).max(axis=1) > 1e-4) & ~frame.is_scarce[columns]
     frame = replace(
@@ -145,14 +174,15 @@ def counted_rows(frame: Frame, with_gaps: ArrayLike = False) -> Array:
 
 def as_data(frame: Frame) -> Data:
     """What predictors read."""
+    values, rows = frame.within(frame.values), jnp.arange(len(frame.weights))
     return Data(
-        x=frame.values[: -frame.outcomes].T,
-        y=frame.values[-frame.outcomes :].T,
+        x=values[: -frame.outcomes].T,
+        y=values[-frame.outcomes :].T,
         weights=frame.weights,
         binary=frame.family.is_discrete,
         scale=frame.scale,
         observed=counted_rows(frame, with_gaps=True) > 0 if frame.has_levels else None,
-        fold=_split(len(frame.weights)),
+        fold=_split(rows if frame.clusters is None else frame.clusters.codes),
     )
 
 
@@ -166,7 +196,6 @@ def lattice(frame: Frame, units: Array) -> Array:
     return jnp.where(is_sparse & (units > 0), step * frame.span / units, 0)
 
 
-def _split(n: int) -> Array:
-    """Deal each two neighbouring rows to different folds: balanced, and blind to sorting."""
-    rows = jnp.arange(n)
+def _split(rows: Array) -> Array:
+    """Deal each two neighbouring rows or clusters to different folds, blind to any sorting."""
     return (rows + (scatter(rows // 2, 1) > 0.5)) % 2

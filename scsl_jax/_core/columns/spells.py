@@ -39,9 +39,16 @@ class Spells(NamedTuple):
     is_known: Array  # (e, spells · n) whether it is known if the event had happened by the start
     history: Array  # (h, spells · n) the later periods, each event's steps, and the kept rows
     owners: Array  # (h, 2) the event and the column that each is made of; −1 for none
+    rates: Array | None = None  # (e, n) of each subject's batch, beside the whole
 
     def by_subject(self, values: Array, subjects: int) -> Array:
         return values.reshape(*values.shape[:-1], -1, subjects).sum(axis=-2)
+
+    def baseline(self, slot: Array) -> Array:
+        """The events expected, were all the subjects of a batch alike."""
+        if self.rates is None:
+            return self.exposure[slot]
+        return (self.exposure[slot].reshape(-1, self.rates.shape[1]) * self.rates[slot]).ravel()
 
     def slot(self, outcome: Array) -> Array:
         return jnp.argmax(self.places == outcome)
@@ -49,7 +56,7 @@ class Spells(NamedTuple):
     def at_risk(self, slot: Array, mask: Array) -> Array:
         """The spells that count for an event, given the past of the masked outcomes."""
         is_needed = mask[self.places, None]
-        return (self.exposure[slot] > 0) & jnp.all(self.is_known | ~is_needed, axis=0)
+        return (self.baseline(slot) > 0) & jnp.all(self.is_known | ~is_needed, axis=0)
 
 
 def lags(events: int) -> np.ndarray:

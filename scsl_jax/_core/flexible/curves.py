@@ -69,6 +69,7 @@ def _propose(
     is_other = frame.groups != frame.groups[column]
     sums, variances = map(by_bin, by_row)
     sums *= is_other
+    variances *= residuals.design_effect(residuals.likeness[column])
 
     is_own = (terms.columns[:, 0] == column) & (terms.order == 1)
     taken = terms.shapes[:, 0]

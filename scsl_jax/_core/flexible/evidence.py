@@ -23,6 +23,12 @@ class Residuals(NamedTuple):
     imputed: Array  # (columns,) the share of rows whose gaps the model fills
     rows: Array
     overlap: Array  # how many models' scores amount to one independent score
+    inflation: Array  # (columns,) of each model's residuals by any clusters
+    likeness: Array  # (columns,) the correlation of each column itself within them
+
+    def design_effect(self, likeness: Array) -> Array:
+        """(columns,) Of a term's score in each model (Moulton, 1986)."""
+        return 1 + likeness * (self.inflation - 1)
 
 
 def residuals_of(frame: Frame, fitted: Fitted) -> Residuals:
@@ -34,7 +40,15 @@ def residuals_of(frame: Frame, fitted: Fitted) -> Residuals:
     cross = dot(values, values.T)
     sizes = jnp.maximum(jnp.diagonal(cross), 1e-12)
     overlap = jnp.sum(cross**2 / jnp.outer(sizes, sizes)) / jnp.maximum(jnp.sum(sizes > 1e-12), 1)
+    inflation, likeness = jnp.ones(len(values)), jnp.zeros(len(values))
+    if frame.clusters is not None:
+        inflation, likeness = (
+            frame.clusters.inflation(values),
+            frame.clusters.correlation(frame.values),
+        )
     return Residuals(
+        inflation=inflation,
+        likeness=likeness,
         values=values,
         # The model's variance alone trusts it to be even, and the rows' own fails for rare events.
         variances=(fitted.variances + values**2) / 2,

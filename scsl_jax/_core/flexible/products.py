@@ -153,6 +153,8 @@ def _score(frame: Frame, design: Design | None, residuals: Residuals, term: Term
         values = when(is_refinement & has_terms, lambda: _novel(design, term, values), values)
     is_part = (frame.groups[:, None] == frame.groups[term.columns]) & (term.columns >= 0)
     noise = jnp.maximum(dot(residuals.variances, values**2), 1e-12)
+    if frame.clusters is not None:
+        noise *= residuals.design_effect(frame.clusters.correlation(values))
     squares = jnp.where(is_part.any(axis=1), 0, dot(residuals.values, values) ** 2 / noise)
     penalty = ridges.SELECTION_PENALTY * (term.shapes[0] == INDICATOR)
     return squares * (1 - penalty / jnp.maximum(squares.sum(), ridges.SELECTION_PENALTY))

@@ -38,6 +38,8 @@ def relax(frame: Frame, subjects: Design, hazards: Hazards) -> Frame:
     first_steps = jnp.argmax(spells.owners[:, 0] == count - m + spells.places[:, None], axis=1)
     happened = spells.history[first_steps]
 
+    seen = spells.counts
+
     def evidence(changes: Array, at: int) -> Array:
         """(changes, columns) The largest t² of their product in any event's model."""
 
@@ -48,7 +50,7 @@ def relax(frame: Frame, subjects: Design, hazards: Hazards) -> Frame:
             u = dot(design.by_subject(w * (counts * (expected > 0) - expected)), x.T)
             return u**2 / (dot(design.by_subject(w**2 * expected), x.T**2) + 1)
 
-        return jax.vmap(in_model)(spells.counts, hazards.expected[at::2]).max(axis=0)
+        return jax.vmap(in_model)(seen, hazards.expected[at::2]).max(axis=0)
 
     def best(squares: Array, slots: int) -> tuple[Array, Array]:
         top, places = jax.lax.top_k(jnp.pad(squares.ravel(), (0, slots)), slots)

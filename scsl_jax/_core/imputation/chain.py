@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from scsl_jax._core.columns import batches
 from scsl_jax._core.columns.frame import Frame, counted_rows, with_values
 from scsl_jax._core.columns.terms import Terms, evaluate
 from scsl_jax._core.families import Family
@@ -33,6 +34,22 @@ class _State(NamedTuple):
     noise: Array  # (columns,) a continuous column's residual standard deviation
 
 
+class _Regressors(NamedTuple):
+    """The design changes with every draw, so any batches are taken out as it is used."""
+
+    design: designs.Design
+    frame: Frame
+
+    def predict(self, coefficients: Array) -> Array:
+        if self.frame.batches is None:
+            return self.design.predict(coefficients)
+        return self.frame.within(self.design.predict(coefficients)) + coefficients[0]
+
+    def project(self, values: Array) -> Array:
+        scores = self.design.project(self.frame.within(values))
+        return scores if self.frame.batches is None else scores.at[0].set(values.sum())
+
+
 def has_gaps(frame: Frame) -> Array:
     """(columns,) Which have gaps to draw."""
     assert frame.present is not None
@@ -47,9 +64,13 @@ def impute(seed: Array, use: tuple, frame: Frame, terms: Terms, *, capacity: int
     count, m, present = len(frame.unit), frame.outcomes, frame.present
     assert present is not None
     key, terms, is_level = keys.derive(seed, *use), terms.first(capacity), frame.family.is_discrete
-    design = designs.build(frame, terms, capacity=capacity, hides_events=False)
+    design = designs.build(frame, terms, capacity=capacity, as_is=True)
     lines = slice(1 + count - m, 1 + count)
-    gram = stack_one(factor(design.gram, design.ridge >= 0, lines))
+    within = design.gram
+    if frame.batches is not None:
+        centred = frame.within(design.rows).at[0].set(frame.weights)
+        within = dot(centred, centred.T) + jnp.eye(len(centred))
+    gram = stack_one(factor(within, design.ridge >= 0, lines))
     prior = design.ridge.at[1 : 1 + count].multiply(jnp.where(is_level, _RIDGE_FACTOR, 1))
     counted = counted_rows(frame)
     is_first = jnp.zeros(count, bool).at[frame.groups].max(has_gaps(frame))
@@ -82,6 +103,9 @@ def impute(seed: Array, use: tuple, frame: Frame, terms: Terms, *, capacity: int
                 rows = jnp.where(sweep > 0, present[column], rows)
                 offset = jnp.where(sweep > 0, -_rivals(state, first, end, column, 0), 0)
             values = jnp.where(is_level[column], state.frame.unit[column], state.rows[1 + column])
+            own = (
+                0 if frame.batches is None else batches.offsets(frame.batches, values, family, rows)
+            )
             # The coefficients are drawn too.
             noise, start = state.noise[column], state.coefficients[column]
             resampled, weights = family.resample(values, noise, chance)
@@ -91,14 +115,14 @@ def impute(seed: Array, use: tuple, frame: Frame, terms: Terms, *, capacity: int
             )
             mean = response.mean(rows)
             coefficients, predictor, _ = glm.fit(
-                design._replace(rows=state.rows),
+                _Regressors(design._replace(rows=state.rows), frame),
                 response,
                 rows * weights,
                 prior * dispersion,
                 preconditioner(column, family.variance(mean)),
                 start.at[0].add(jnp.where(start.any(), 0, family.link(mean))),
                 tolerance * jnp.maximum(dispersion, 1e-3),
-                offset,
+                offset + own,
             )
 
             spare = jnp.maximum(rows.sum() - shown.sum(), rows.sum() / 10)

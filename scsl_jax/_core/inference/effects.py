@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.columns.frame import Frame
+from scsl_jax._core.inference import clustering
 from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot
 from scsl_jax._core.regression.hazards import Hazards
@@ -56,4 +57,14 @@ def totals(frame: Frame, regressions: Regressions, on_x: Fitted, hazards: Hazard
         robust = jnp.where(is_event, wald, robust)
         screen = jnp.where(is_event & (jnp.abs(wald) > jnp.abs(screen)), wald, screen)
     errors = jnp.sqrt(jnp.maximum(variances, 0)) * jnp.abs(per_unit)
+    if frame.batches is not None:
+        # A fit with an offset for each level is too sure, and overstates a log odds ratio.
+        kept = 1 - (frame.batches.count - 1) / rows
+        robust *= jnp.sqrt(kept)
+        along *= jnp.where(frame.family.is_timed[width:], 1, kept)
+    if frame.clusters is not None:
+        shown = design.shown(frame.is_outcome)
+        leverages = dot(shown * 1.0, frame.clusters.leverages(design.rows))
+        of_score, of_interval = clustering.in_bulk(frame.clusters, rx, ry, leverages, shown.sum())
+        screen, robust, errors = screen / of_score, robust / of_interval, errors * of_interval
     return Totals(along * per_unit, errors, screen, robust)

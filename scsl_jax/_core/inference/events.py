@@ -64,6 +64,12 @@ def _test(exact: Exact, design: SpellDesign, hazards: Hazards, hypothesis: Hypot
     response, offset = design.response(slot, at_risk)
     y = fit(response, None, hazards.coefficients[entry], jnp.ones(()), offset)
     expected = at_risk * response.family.mean(y.predictor)
+    if exact.batches is not None:
+        # Given each batch's own count of events, its rate drops out.
+        seen, due = (
+            exact.batches.totals(design.by_subject(v)) for v in (response.values, expected)
+        )
+        expected *= design.repeated(seen / jnp.maximum(due, 1e-20))
     events = jnp.maximum(expected.sum(), 1)
 
     values = design.repeated(design.subjects.rows[1 + j])
@@ -74,13 +80,22 @@ def _test(exact: Exact, design: SpellDesign, hazards: Hazards, hypothesis: Hypot
     x = fit(glm.Response(values, Family.only(GAUSSIAN)), expected, itself, size, jnp.zeros(()))
 
     a = at_risk * (values - x.predictor)
+    if exact.batches is not None:
+        sums, due = (exact.batches.totals(design.by_subject(v)) for v in (expected * a, expected))
+        a -= design.repeated(sums / jnp.maximum(due, 1e-20))
     u, law = (
         jnp.sum(a * (response.values - expected)),
-        partial(poisson.law, predictor=y.predictor, weights=at_risk),
+        partial(poisson.law, predictor=jnp.zeros(()), weights=expected),
     )
     regressors = exact.rank + shown[1 + count - m : len(design.subjects.gram)].sum()
     subjects = jnp.count_nonzero(design.by_subject(at_risk))
     z = signed_score(u, a, law) * jnp.sqrt(jnp.maximum(1 - regressors / subjects, 0))
+    if exact.clusters is not None:
+        products, counted = (
+            design.by_subject(a * (response.values - expected)),
+            regressions.weights(j, count - m + k),
+        )
+        z /= exact.spread(products, shown[: len(design.subjects.gram)], counted).of_score()
 
     # Where the set leaves nobody at risk, or no carrier, it shows nothing: that is no failure.
     is_informative = jnp.sum(expected * a**2) > NEGLIGIBLE

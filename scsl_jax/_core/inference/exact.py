@@ -8,11 +8,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from scsl_jax._core.columns import batches
 from scsl_jax._core.columns.frame import Frame, lattice
 from scsl_jax._core.families import Family
-from scsl_jax._core.inference import empirical
+from scsl_jax._core.inference import clustering, empirical
 from scsl_jax._core.inference.tail import Side, compare
 from scsl_jax._core.numerics.batching import map_where, pick
+from scsl_jax._core.numerics.grouping import Grouping
 from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot
 from scsl_jax._core.regression import glm
@@ -45,6 +47,17 @@ class Exact(NamedTuple):
     lattice: Array  # (columns,) the step of a target that moves in few, or 0
     rank: Array  # an upper bound on the rank of the intercept and X
     raw: Raw | None  # if columns may be rescaled
+    leverages: Array | None  # (d, clusters) of each regressor
+    clusters: Grouping | None
+    batches: Grouping | None
+
+    def spread(self, products: Array, shown: Array, weights: Array) -> clustering.Spread:
+        """Of a sum over the rows, after fits on the shown regressors."""
+        assert self.clusters is not None and self.leverages is not None
+        # Gaps and levels leave each pair its own rows.
+        has_own = self.regressions.counted.ndim > 1
+        clusters = self.clusters.counting(weights) if has_own else self.clusters
+        return clustering.spread(clusters, products, dot(shown * 1.0, self.leverages), shown.sum())
 
 
 class Hypothesis(NamedTuple):
@@ -65,23 +78,29 @@ class Test(NamedTuple):
 
 def prepare(frame: Frame, regressions: Regressions, rank: Array) -> Exact:
     """``rank`` is that of X."""
-    units, steps, rank, raw = _in_units(frame, regressions, rank)
-    return Exact(regressions, frame.family, units, frame.scale, steps, rank, raw)
+    units, steps, rank, raw, leverages = _in_units(frame, regressions, rank)
+    groupings = frame.clusters, frame.batches
+    return Exact(
+        regressions, frame.family, units, frame.scale, steps, rank, raw, leverages, *groupings
+    )
 
 
 @program(Work.CELLS)
 def _in_units(
     frame: Frame, regressions: Regressions, rank: Array
-) -> tuple[Array, Array, Array, Raw | None]:
+) -> tuple[Array, Array, Array, Raw | None, Array | None]:
     raw, units = None, regressions.response.family.units(frame.span, frame.scale)
     if frame.scales is not None:
         values = frame.unit * (frame.span / jnp.where(units > 0, units, 1))[:, None]
         values -= dot(values, frame.weights)[:, None] / frame.weights.sum()
-        values *= frame.weights
+        values = frame.within(values * frame.weights)
         outcomes, design = values[-frame.outcomes :], regressions.design
         slopes = dot(jax.vmap(design.project)(outcomes), regressions.hessians.inverse[EMPTY])
         raw = Raw(values, outcomes - design.predict(slopes), frame.scales.is_chosen)
-    return units, lattice(frame, units), 1 + rank, raw
+    leverages = (
+        None if frame.clusters is None else frame.clusters.leverages(regressions.design.rows)
+    )
+    return units, lattice(frame, units), 1 + rank, raw, leverages
 
 
 def test(exact: Exact, hypotheses: Hypothesis, block: int) -> Test:
@@ -131,6 +150,10 @@ def conclude(exact: Exact, task: Task, x_fit: glm.Fit, y_fit: glm.Fit, further: 
 
     x, y = side(a, x_fit), side(b, y_fit)
     y = y._replace(family=replace(y.family, among=exact.family.among))
+    if exact.batches is not None:
+        # On this pair's own rows, and whatever the outcome's rate in each batch.
+        x = x._replace(residuals=exact.batches.within(x.residuals, weights))
+        regressors += batches.spent(exact.batches, x.residuals, weights)
     spread = partial(empirical.spread, design, shown, weights=weights)
     z, status = compare(x, y, weights, regressors, spread)
 
@@ -148,6 +171,9 @@ def conclude(exact: Exact, task: Task, x_fit: glm.Fit, y_fit: glm.Fit, further: 
     modelled = jnp.sum(instrument**2) * jnp.sum(errors**2) / rows
     variance = empirical.slope_variance(instrument, errors, modelled)
     error = jnp.sqrt(variance * rows / jnp.maximum(rows - regressors - 1, 1)) / jnp.abs(reach)
+    if exact.clusters is not None:
+        z /= exact.spread(instrument * y.residuals, shown, weights).of_score()
+        error *= exact.spread(instrument * errors, shown.at[1 + a].set(True), weights).of_interval()
     units = exact.units[b] / exact.units[a]
     effect, error = (jnp.where(status == Status.OK, v * units, 0) for v in (effect, error))
     return Test(z, effect, error, status)

@@ -13,6 +13,7 @@ from jax import Array
 from scsl_jax._core.columns.frame import Frame, counted_rows
 from scsl_jax._core.columns.spells import Spells
 from scsl_jax._core.families import GAUSSIAN, poisson
+from scsl_jax._core.inference import clustering
 from scsl_jax._core.inference.empirical import histogram
 from scsl_jax._core.inference.tail import gcm_score
 from scsl_jax._core.numerics.batching import map_in_blocks
@@ -58,11 +59,15 @@ def marginal_scores(frame: Frame) -> Array:
 
     columns = jnp.arange(len(values))
     z = jax.vmap(jax.vmap(of_pair, (0, None, 0)), (0, 0, None))(sums, columns[:-m], columns[-m:])
-    if frame.spells is None:
-        return z
-    return z.at[:, frame.spells.places].set(
-        _log_rank(frame.spells, frame.values[:-m], counted[:-m])
-    )
+    if frame.spells is not None:
+        z = z.at[:, frame.spells.places].set(
+            _log_rank(frame.spells, frame.values[:-m], counted[:-m])
+        )
+    if frame.clusters is not None:
+        centred, one = counted * frame.values, jnp.ones(())
+        leverages = frame.clusters.leverages(frame.weights)
+        z /= clustering.in_bulk(frame.clusters, centred[:-m], centred[-m:], leverages, one)[0]
+    return z
 
 
 def _log_rank(spells: Spells, values: Array, counted: Array) -> Array:

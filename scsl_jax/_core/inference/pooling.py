@@ -26,7 +26,12 @@ def pool_estimates(estimates: Array, errors: Array, is_real: Array) -> tuple[Arr
     if len(estimates) == 1:
         return estimates[0], errors[0]
     mean, variance, inverse_df = _rubin(estimates, errors**2, is_real)
-    return mean, jnp.sqrt(variance) * jnp.exp(jnp.polyval(jnp.array(_LOG_WIDENING), inverse_df))
+    return mean, jnp.sqrt(variance) * widening(inverse_df)
+
+
+def widening(inverse_df: Array) -> Array:
+    """The 97.5% point of a t law, over the normal one."""
+    return jnp.exp(jnp.polyval(jnp.array(_LOG_WIDENING), inverse_df))
 
 
 def _rubin(values: Array, variances: Array, is_real: Array) -> tuple[Array, Array, Array]:

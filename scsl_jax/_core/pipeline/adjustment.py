@@ -10,9 +10,8 @@ import numpy as np
 from jax import Array
 
 from scsl_jax._core.columns import frame as frames
-from scsl_jax._core.columns.frame import Frame
+from scsl_jax._core.columns.frame import Frame, Structure
 from scsl_jax._core.columns.scales import with_scales
-from scsl_jax._core.columns.spells import FollowUp
 from scsl_jax._core.flexible import selection
 from scsl_jax._core.flexible.selection import Choice
 from scsl_jax._core.imputation.chain import has_gaps, impute
@@ -41,10 +40,12 @@ def read(
     outcomes: int,
     spec: Spec,
     slots: int,
-    follow_up: FollowUp | None = None,
+    structure: Structure | None = None,
 ) -> Adjustment:
     """From (columns, n) numbers, with the outcomes last."""
-    state = _read(values, groups, follow_up, outcomes=outcomes, spec=spec, slots=slots)
+    state = _read(
+        values, groups, structure or Structure(), outcomes=outcomes, spec=spec, slots=slots
+    )
     if spec.rescales:
         return state._replace(frame=with_scales(state.frame, np.False_))
     return state
@@ -54,15 +55,14 @@ def read(
 def _read(
     values: Array,
     groups: Array,
-    follow_up: FollowUp | None,
+    structure: Structure,
     *,
     outcomes: int,
     spec: Spec,
     slots: int,
 ) -> Adjustment:
     frame = frames.read(values, groups, outcomes, spec.families, spec.imputes, spec.has_levels)
-    if follow_up is not None:
-        frame = frames.with_events(frame, follow_up)
+    frame = frames.with_structure(frame, structure)
     choice, is_open = selection.nothing_chosen(frame, slots), jnp.array(spec.has_models)
     return Adjustment(frame, choice, unfitted(frame, slots), jnp.int32(0), is_open)
 

@@ -10,7 +10,7 @@ from scsl_jax._core.columns.frame import Frame
 from scsl_jax._core.columns.terms import Terms, evaluate
 from scsl_jax._core.numerics.batching import map_where, pick
 from scsl_jax._core.numerics.staging import Work, program
-from scsl_jax._core.numerics.sweep import dot
+from scsl_jax._core.numerics.sweep import NEGLIGIBLE, dot
 
 RIDGE = 0.02  # a N(0, 7²) prior on the log odds ratio of a binary column, or of 2 SD of another
 _TERMS_AT_ONCE = 8
@@ -39,10 +39,13 @@ class Design(NamedTuple):
 
 
 @program(Work.FITS)
-def build(frame: Frame, terms: Terms, *, capacity: int, hides_events: bool = True) -> Design:
-    """With a row for each of the first ``capacity`` slots of the terms."""
+def build(frame: Frame, terms: Terms, *, capacity: int, as_is: bool = False) -> Design:
+    """With a row for each of the first ``capacity`` slots of the terms.
+
+    Unless it is taken ``as_is``, events are left out, and any batches are absorbed.
+    """
     terms, rows = terms.first(capacity), [frame.weights, frame.values]
-    if frame.spells is not None and hides_events:
+    if frame.spells is not None and not as_is:
         rows[1] *= ~frame.family.is_timed[:, None]
     if capacity:
 
@@ -51,6 +54,10 @@ def build(frame: Frame, terms: Terms, *, capacity: int, hides_events: bool = Tru
 
         rows.append(map_where(term, terms.order > 0, _TERMS_AT_ONCE))
     stacked = jnp.vstack(rows)
+    if frame.batches is not None and not as_is:
+        within = frame.within(stacked[1:])
+        varies = jnp.sum(within**2, axis=1, keepdims=True) > NEGLIGIBLE * frame.weights.sum()
+        stacked = stacked.at[1:].set(within * varies)
     own = jnp.where(jnp.arange(3) == 0, jnp.arange(-1, len(frame.values))[:, None], -1)
     steps = jnp.where(
         frame.family.is_discrete & ~frame.family.is_timed, frame.span / frame.scale, 2

@@ -63,7 +63,7 @@ class SpellDesign(NamedTuple):
     def response(self, slot: Array, at_risk: Array) -> tuple[glm.Response, Array]:
         """An event's counts, and their offset."""
         family = Family.only(POISSON)
-        offset = jnp.where(at_risk, family.link(self.spells.exposure[slot]), _NO_RISK)
+        offset = jnp.where(at_risk, family.link(self.spells.baseline(slot)), _NO_RISK)
         return glm.Response(self.spells.counts[slot] * at_risk, family), offset
 
 
@@ -79,7 +79,10 @@ class Hazards(NamedTuple):
 def unfitted(frame: Frame, subjects: Design) -> Hazards:
     """The models in which all subjects are alike."""
     assert frame.spells is not None
-    exposure, m = frame.spells.exposure, frame.outcomes
+    exposure, m = (
+        jax.vmap(frame.spells.baseline)(jnp.arange(len(frame.spells.places))),
+        frame.outcomes,
+    )
     entries, d = 2 * len(exposure), len(subjects.gram) + len(frame.spells.owners)
     blank = (jnp.zeros((entries, *shape)) for shape in [(d, d), (d, d), (m, d), (m, m)])
     return Hazards(Hessians(*blank), jnp.zeros((entries, d)), jnp.repeat(exposure, 2, axis=0))

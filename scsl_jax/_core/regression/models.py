@@ -44,7 +44,12 @@ def unfitted(frame: Frame, slots: int) -> Models:
     rows, ones = counted.sum(axis=1), jnp.sum(counted * (frame.values > 0), axis=1)
     # Many regressors predict a rare X perfectly by chance, which would leave nothing to test. Least
     # squares cannot, and the test holds as long as the outcome's own model does.
-    is_common = jnp.minimum(ones, rows - ones) >= _EVENTS_PER_REGRESSOR * jnp.sum(frame.span > 0)
+    events = jnp.minimum(ones, rows - ones)
+    if frame.clusters is not None:
+        events /= frame.clusters.inflation(frame.values)
+    is_common = (events >= _EVENTS_PER_REGRESSOR * jnp.sum(frame.span > 0)) & (
+        frame.batches is None
+    )
     family = frame.family.or_linear(frame.is_outcome | is_common)
     mean = ones / jnp.maximum(rows, 1)
     variance = family.variance(mean)

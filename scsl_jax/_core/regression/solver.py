@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from scsl_jax._core.columns import batches
 from scsl_jax._core.columns.frame import Frame, counted_rows
 from scsl_jax._core.families import Family
 from scsl_jax._core.numerics.batching import map_where, pick, when
@@ -43,6 +44,10 @@ class Regressions(NamedTuple):
     starts: Array  # (2, columns, regressors)
     curvatures: Array  # (2, columns) the multiple of its entry that is nearest a model's Hessian
     tolerances: Array  # (columns,)
+    offsets: Array | None  # (columns, n) of any batches
+
+    def offset(self, column: Array) -> Array:
+        return jnp.zeros(()) if self.offsets is None else self.offsets[column]
 
     def weights(self, a: Array, b: Array) -> Array:
         """The rows that count for two columns."""
@@ -69,6 +74,11 @@ def prepare(
     family, width = full.family, count - m
     response = glm.Response(family.target(frame.values), family)
     counted = counted_rows(frame, with_gaps=is_settled)
+    offsets = (
+        None
+        if frame.batches is None
+        else batches.offsets(frame.batches, response.values, family, frame.weights) * frame.weights
+    )
     # A column is its own perfect fit, so least squares needs no model to start from.
     itself = jnp.eye(count, full.coefficients.shape[1], 1)
     starts = jnp.stack([full.coefficients, empty.coefficients])
@@ -79,7 +89,8 @@ def prepare(
         is_own, (values, family) = index >= 2, pick(response, column)
 
         def weighted() -> Array:
-            mean = family.mean(design.predict(starts[at, column, :d]))
+            offset = 0 if offsets is None else offsets[column]
+            mean = family.mean(design.predict(starts[at, column, :d]) + offset)
             least = LEAST_CURVATURE * family.variance(
                 glm.Response(values, family).mean(counted[column])
             )
@@ -105,6 +116,7 @@ def prepare(
         starts=starts,
         curvatures=jnp.where(has_own | family.is_linear, 1, curvatures),
         tolerances=full.tolerances,
+        offsets=offsets,
     )
 
 
@@ -145,7 +157,8 @@ def fit_one(
         lambda score: solver.precondition(score) / curvature,
         projected() if before is None else jax.lax.cond(is_new, projected, lambda: before[:d]),
         task.tolerance,
-        max_steps=task.max_steps,
+        regressions.offset(task.column),
+        task.max_steps,
     )
     return fit._replace(coefficients=jnp.pad(fit.coefficients, (0, len(model) - d)))
 
