@@ -22,6 +22,7 @@ class Totals(NamedTuple):
     errors: Array  # Wald's; 0 where it has none
     screen: Array  # roughly the exact z at the empty set, terms and all
     robust: Array  # the same, but no larger than the GCM
+    widening: Array  # what clusters and batches add to an interval of least squares
 
 
 @program(Work.CELLS)
@@ -57,14 +58,15 @@ def totals(frame: Frame, regressions: Regressions, on_x: Fitted, hazards: Hazard
         robust = jnp.where(is_event, wald, robust)
         screen = jnp.where(is_event & (jnp.abs(wald) > jnp.abs(screen)), wald, screen)
     errors = jnp.sqrt(jnp.maximum(variances, 0)) * jnp.abs(per_unit)
+    widening = jnp.ones_like(errors)
     if frame.batches is not None:
         # A fit with an offset for each level is too sure, and overstates a log odds ratio.
         kept = 1 - (frame.batches.count - 1) / rows
-        robust *= jnp.sqrt(kept)
+        widening /= jnp.sqrt(kept)
         along *= jnp.where(frame.family.is_timed[width:], 1, kept)
     if frame.clusters is not None:
         shown = design.shown(frame.is_outcome)
         leverages = dot(shown * 1.0, frame.clusters.leverages(design.rows))
         of_score, of_interval = clustering.in_bulk(frame.clusters, rx, ry, leverages, shown.sum())
-        screen, robust, errors = screen / of_score, robust / of_interval, errors * of_interval
-    return Totals(along * per_unit, errors, screen, robust)
+        screen, errors, widening = screen / of_score, errors * of_interval, widening * of_interval
+    return Totals(along * per_unit, errors, screen, robust / widening, widening)

@@ -49,7 +49,9 @@ def describe(shared: Shared, pair: Pair, spec: Spec) -> Pair:
     candidates = shared.allowed(k) & (pair.mask | ~shared.is_event[k])
     lacks_interval = jnp.isnan(pair.total_effect) & ~has_stopped(pair.total, shared.log_stop_p)
     return pair._replace(
-        total_error=jnp.where(lacks_interval, total.error, pair.total_error),
+        total_error=jnp.where(
+            lacks_interval, total.error * shared.widening[j, k], pair.total_error
+        ),
         stage=jnp.array(Stage.DONE),
         status=jnp.where((pair.status == Status.OK) & ~is_refitted, direct.status, pair.status),
         effect=jnp.where(is_refitted, pair.effect, direct.effect),

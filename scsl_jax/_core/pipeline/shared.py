@@ -61,6 +61,7 @@ class Shared(NamedTuple):
     amortised: Amortised  # of each draw. The search reads the first, and the tests pool all.
     is_drawn: Array  # (draws,) only the first, if there turn out to be no gaps
     marginal: Array  # (p + c, m)
+    widening: Array  # (p + c, m) of an interval of least squares
     guide: Any  # of the strategy
     misfit: Misfit
     groups: Array

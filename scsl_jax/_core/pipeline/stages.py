@@ -143,6 +143,7 @@ def _start(
         amortised=amortised,
         is_drawn=is_drawn,
         marginal=by_pair(pool_scores, marginal),
+        widening=jnp.ones((p, m)) if totals is None else totals.widening[0],
         guide=guide,
         misfit=choice.misfit,
         groups=frame.groups,
