@@ -20,7 +20,8 @@ MAX_EXHAUSTIVE_OUTCOMES = 21
 _GIB = 2**30
 _CPU_WORKING_SET = 2**20  # chunks beyond the cache only slow a CPU down
 _WORKING_SHARE = 1 / 16  # of an accelerator's budget: idle lanes cost as much as busy ones
-_LEAST_LANES = 16  # to repay a pass over the design
+_LEAST_LANES = 16, 64  # to repay a pass over the design: the fewest, and the most that it may take
+_SHORT = 2**16  # cells in a block, below which a kernel costs more to start than to run
 _BLOCKS = 8  # in a call of the solver, among which it regroups the slow fits
 _CAPACITIES = 8, 32, 64, 96, 128, 192, 256, 384  # for terms
 _TRACED_CAPACITY = 128
@@ -86,8 +87,12 @@ def plan(size: Size, spec: Spec, budget: Budget, capacity: int) -> Plan:
 
     pairs = -(-size.features * size.outcomes // budget.devices)
 
+    # A wide design is out of the cache. But few pairs would leave most lanes of a large block idle.
+    wanted = max((size.columns + capacity) // 8, _SHORT // size.rows)
+    least = np.clip(min(wanted, pairs // 8) // 16 * 16, *_LEAST_LANES)
+
     def lanes(lane: int, jobs: int) -> int:
-        return max(int(min(spare // lane, max(working // lane, _LEAST_LANES), jobs)), 1)
+        return max(int(min(spare // lane, max(working // lane, least), jobs)), 1)
 
     chunks = {
         stage: lanes(footprint.lane(stage, size, spec, capacity), pairs) for stage in stages(spec)

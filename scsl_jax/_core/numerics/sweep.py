@@ -34,17 +34,22 @@ def sweep(matrix: Array, i: Array, *, when: Array | bool = True) -> Array:
     return jnp.where(cleared[:, None] | cleared, 0, matrix) - jnp.outer(update, update / pivot)
 
 
-def sweep_in(matrix: Array, mask: Array, tolerance: float = NEGLIGIBLE) -> Array:
+def sweep_in(
+    matrix: Array, mask: Array, tolerance: float = NEGLIGIBLE, *, skip: range = range(0)
+) -> Array:
     """Sweep the masked columns, passing over any that those before it determine.
 
-    The mask may be shorter than the matrix: it then covers the leading columns.
+    The mask may be shorter than the matrix: it then covers the leading columns. It must be False
+    on those to ``skip``, which take no step.
     """
 
     def step(i: Array, matrix: Array) -> Array:
+        if skip:
+            i += len(skip) * (i >= skip.start)
         return sweep(matrix, i, when=mask[i] & (matrix[i, i] > tolerance))
 
     if len(matrix) <= _SMALL:
-        return jax.lax.fori_loop(0, len(mask), step, matrix)
+        return jax.lax.fori_loop(0, len(mask) - len(skip), step, matrix)
     panels = jnp.pad(mask, (0, -len(mask) % _PANEL)).reshape(-1, _PANEL)
 
     def panel_step(i: Array, matrix: Array) -> Array:

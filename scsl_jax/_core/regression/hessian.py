@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_batching import custom_vmap
 
-from scsl_jax._core.numerics.batching import in_any_lane
+from scsl_jax._core.numerics.batching import in_any_lane, when
 from scsl_jax._core.numerics.sweep import dot, sweep_in
 
 _JITTER = 1e-4  # keeps collinear columns invertible; the fit itself does not see it
@@ -35,7 +35,7 @@ def factor(matrix: Array, shown: Array, outcomes: slice) -> Hessians:
     scale = jnp.where(shown & (diagonal > 0), jax.lax.rsqrt(diagonal), 0)
     unit = matrix * jnp.outer(scale, scale) + _JITTER * jnp.eye(len(matrix))
     is_fixed = (scale > 0).at[outcomes].set(False)
-    swept = sweep_in(unit, is_fixed)
+    swept = sweep_in(unit, is_fixed, skip=range(len(unit))[outcomes])
     fixed = is_fixed * scale
     directions = scale * jnp.eye(len(matrix))[outcomes] - fixed * swept[outcomes]
     return Hessians(matrix, -swept * jnp.outer(fixed, fixed), directions, swept[outcomes, outcomes])
@@ -65,26 +65,29 @@ class Solver(NamedTuple):
 
         def step(state: tuple) -> tuple:
             solution, residual, direction, before, steps = state
-            ascent, is_open = self.precondition(residual), before > tolerance
-            decrement = jnp.sum(ascent * residual)
-            direction = jnp.where(is_open, ascent + decrement / before * direction, 0)
             change = self.times(direction)
             bend = jnp.sum(direction * change)
-            size = jnp.where(bend > 0, decrement / bend, 0)
+            size = jnp.where((bend > 0) & ((before > tolerance) | (steps == 0)), before / bend, 0)
             residual -= size * change
-            return solution + size * direction, residual, direction, is_open * decrement, steps + 1
+            ascent = self.precondition(residual)
+            decrement = jnp.where(size > 0, jnp.sum(ascent * residual), 0)
+            turned = ascent + decrement / jnp.maximum(before, 1e-30) * direction
+            return solution + size * direction, residual, turned, decrement, steps + 1
 
         def goes_on(state: tuple) -> Array:
-            return in_any_lane(state[3] > tolerance) & (state[4] < _MAX_STEPS)
+            return (in_any_lane(state[3] > tolerance) | (state[4] == 0)) & (state[4] < _MAX_STEPS)
 
-        start = 0 * vector, vector, 0 * vector, jnp.inf + 0 * tolerance, 0
+        ascent = self.precondition(vector)
+        start = 0 * vector, vector, ascent, jnp.sum(ascent * vector), 0
         return jax.lax.while_loop(goes_on, step, start)[0]
 
 
 def restrict(hessians: Hessians, entry: Array, shown: Array, mask: Array, without: Array) -> Solver:
     """To the shown regressors: among them the masked outcomes' lines, and not line ``without``."""
     directions = hessians.directions[entry]
-    optional = jnp.where(jnp.outer(mask, mask), -sweep_in(hessians.residual[entry], mask), 0)
+    residual = hessians.residual[entry]
+    swept = when(mask.any(), lambda: sweep_in(residual, mask), residual)
+    optional = jnp.where(jnp.outer(mask, mask), -swept, 0)
     weighted = dot(optional, directions)
     column = hessians.inverse[entry, without] + dot(directions[:, without], weighted)
     gain = jnp.where(column[without] > 0, -1 / column[without], 0)
