@@ -49,6 +49,7 @@ class Analysis:
     _has_curves: Array
     _has_products: Array
     _lacks_terms: Array  # () the models needed more terms than there was room for
+    _clusters: Array  # () how many there were; 0 if rows were taken as independent
     config: Config
     _layout: Layout
     _origin: Origin = Origin()
@@ -95,6 +96,11 @@ ARRAYS = {
 }
 
 
+def optional_arrays() -> dict[str, Array]:
+    """What stands in for the entries that a baseline or an earlier file lacks."""
+    return {"clusters": jax.device_put(np.zeros((), np.int32))}
+
+
 def empty_arrays(layout: Layout) -> dict[str, Array]:
     """What an analysis holds if it did not estimate total effects, nor adjust for curves."""
     p, m, columns = len(layout.x), len(layout.y), sum(map(len, layout))
@@ -112,4 +118,4 @@ def empty_arrays(layout: Layout) -> dict[str, Array]:
         "has_products": np.zeros(columns, bool),
         "lacks_terms": np.zeros((), bool),
     }
-    return jax.device_put(arrays)
+    return jax.device_put(arrays) | optional_arrays()

@@ -66,7 +66,8 @@ class Findings(ABC):
 
         That is its role, its kind, which value is ``one``, its ``scale`` as a response, and whether
         ``curves`` or ``products`` of it were adjusted for. For a time to an event, ``one`` is the
-        status that was taken as the event.
+        status that was taken as the event. A covariate with very many levels is one row, whose kind
+        is ``absorbed``.
         """
         import pandas as pd
 
@@ -104,15 +105,22 @@ class Findings(ABC):
             graph.add_edge(edge.pop("x"), edge.pop("y"), **edge)
         return graph
 
+    def _summary(
+        self, frame: pd.DataFrame, fdr: float = 0.05, method: str = "bh", limit: int = 10
+    ) -> render.Summary:
+        by, analyses = self._analyses()
+        clusters = render.count_clusters(analyses.values(), by)
+        return render.summarise(frame, self.columns(), fdr, method, limit, clusters)
+
     def _is_readable(self) -> bool:
         return all(result._is_single() for result in self._analyses()[1].values())
 
     def __repr__(self) -> str:
         if not self._is_readable():
             return f"<{type(self).__name__} of traced or batched arrays>"
-        return render.text(render.summarise(self.to_frame(), self.columns()))
+        return render.text(self._summary(self.to_frame()))
 
     def _repr_html_(self) -> str | None:
         if not self._is_readable():
             return None
-        return render.html(render.summarise(self.to_frame(), self.columns()))
+        return render.html(self._summary(self.to_frame()))

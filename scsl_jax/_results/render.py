@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
 from scsl_jax._core.status import Status, is_tested
 from scsl_jax._results import display
+from scsl_jax._results.analysis import Analysis
 from scsl_jax._results.table import VERDICTS
 from scsl_jax._support.messages import counted, listed
 
@@ -29,6 +30,7 @@ def summarise(
     fdr: float = 0.05,
     method: str = "bh",
     limit: int = 10,
+    clusters: str = "",
 ) -> Summary:
     """The counts, the strongest findings, and what a reader needs to interpret them."""
 
@@ -63,7 +65,18 @@ def summarise(
     if len(events := columns[columns.kind == "event"]):
         codes = (f"{e.name} ({display.event_coding(e.one, e.zero)})" for e in events.itertuples())
         parts.append(f"Times to events: {listed(codes)}.")
+    if clusters:
+        parts.append(f"The tests and intervals allow for {clusters}.")
     return Summary(headline, parts)
+
+
+def count_clusters(results: Iterable[Analysis], by: str | None) -> str:
+    """``38 to 40 clusters in each stratum``, or nothing if rows were taken as independent."""
+    counts = {int(result._clusters) for result in results} - {0}
+    if not counts:
+        return ""
+    least = f"{min(counts):,} to " * (len(counts) > 1)
+    return least + counted(max(counts), "cluster") + (f" in each {by}" if by else "")
 
 
 def count_verdicts(frame: pd.DataFrame) -> str:

@@ -12,7 +12,7 @@ from jax.tree_util import GetAttrKey
 from scsl_jax._core.config import Config
 from scsl_jax._input.dataset import Layout
 from scsl_jax._results import selection, storage
-from scsl_jax._results.analysis import ARRAYS, Analysis, Origin, empty_arrays
+from scsl_jax._results.analysis import ARRAYS, Analysis, Origin, empty_arrays, optional_arrays
 from scsl_jax._results.findings import Findings
 from scsl_jax._results.selection import Kind
 from scsl_jax._support.atomic import FilePath
@@ -80,7 +80,7 @@ class Result(Analysis, Findings):
 
 def make_result(edges: dict[str, Any], layout: Layout, cfg: Config) -> Result:
     """Put names on the engine's arrays."""
-    return _named(edges, layout, cfg)
+    return _named(optional_arrays() | edges, layout, cfg)
 
 
 def untested_result(status: np.ndarray, layout: Layout, cfg: Config) -> Result:

@@ -15,7 +15,7 @@ import numpy as np
 from scsl_jax._core.config import Config
 from scsl_jax._input.columns import Column
 from scsl_jax._input.dataset import Layout
-from scsl_jax._results.analysis import ARRAYS, Analysis, Origin, empty_arrays
+from scsl_jax._results.analysis import ARRAYS, Analysis, Origin, empty_arrays, optional_arrays
 from scsl_jax._support.atomic import FilePath, atomic_write
 
 T = TypeVar("T")
@@ -84,7 +84,8 @@ def _fields(header: dict[str, Any], archive: Any) -> dict[str, Any]:
         settings["predictor"] = SavedPredictor(settings["predictor"]["own"])
     sides = header["columns"]
     layout = Layout(*(tuple(_built(Column, c) for c in sides[role]) for role in Layout._fields))
-    arrays = {"traces": None} | {n: jax.device_put(archive[n]) for n in ARRAYS if n in archive}
+    saved = {name: jax.device_put(archive[name]) for name in ARRAYS if name in archive}
+    arrays = {"traces": None} | optional_arrays() | saved
     if header["version"] == 1:
         arrays, origin = empty_arrays(layout) | arrays, Origin()
         settings["adjust"] = "linear"

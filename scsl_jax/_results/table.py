@@ -99,6 +99,8 @@ def column_rows(results: Collection[Analysis]) -> list[dict[str, Any]]:
 def _scale(kind: str, codes: Collection[int]) -> str:
     if kind == "event" and codes:
         return "hazard"
+    if kind == "absorbed":  # it is never a response
+        return ""
     return ", ".join(SCALES[code] for code in sorted(codes))
 
 

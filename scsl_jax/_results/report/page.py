@@ -7,6 +7,7 @@ import networkx as nx
 import pandas as pd
 
 from scsl_jax._results.analysis import Analysis
+from scsl_jax._results.render import count_clusters
 from scsl_jax._results.report import figures, prose, tables
 from scsl_jax._results.report.markup import document, tag
 from scsl_jax._support.messages import counted
@@ -27,6 +28,7 @@ def page(
     """The whole page. ``frame`` and ``network`` hold what was selected at ``fdr``."""
     first, warnings = next(iter(results)), prose.warnings_of(results)
     has_events = bool((columns.kind == "event").any())
+    clusters = count_clusters(results, by)
     sections = {
         "Findings": [*prose.findings(frame, fdr), *tables.strata(frame)],
         "Graph": figures.graphs(network),
@@ -34,8 +36,8 @@ def page(
         "Pairs": tables.pairs(frame),
         "Columns": tables.columns(columns),
         "Warnings": prose.warnings(warnings),
-        "Assumptions": prose.assumptions(first.config, has_events),
-        "Methods": prose.methods(first, frame, by, fdr, method, has_events),
+        "Assumptions": prose.assumptions(first.config, has_events, clusters),
+        "Methods": prose.methods(first, frame, by, fdr, method, has_events, clusters),
     }
     anchors = {name: name.lower().replace(" ", "-") for name in sections}
     top = [tag("h1", _TITLE), tag("nav", *(tag("a", n, href=f"#{anchors[n]}") for n in sections))]

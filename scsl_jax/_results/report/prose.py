@@ -53,6 +53,10 @@ _METHODS_OF_EVENTS = (
     "hazards, and marginally by the log-rank test. An event was held fixed only through its past: "
     "whether it had happened, and how long ago."
 )
+_METHODS_OF_CLUSTERS = (
+    "Rows were not taken as independent: there were {}. Each test statistic was divided by the "
+    "root of a design effect, estimated from the clusters' sums, and intervals were widened alike."
+)
 
 
 def findings(frame: pd.DataFrame, fdr: float) -> list[Element]:
@@ -108,11 +112,17 @@ def warnings(messages: list[str] | None) -> list[Element]:
     return [tag("ul", *(tag("li", message) for message in messages))]
 
 
-def assumptions(cfg: Config, has_events: bool) -> list[Element]:
+def assumptions(cfg: Config, has_events: bool, clusters: str) -> list[Element]:
     """What must hold for a finding to be a cause, under these settings."""
     is_flexible = cfg.refit and cfg.adjust == "flexible"
     form = "the curves and products that were fitted" if is_flexible else "the fitted models"
     items = _ASSUMPTIONS | {"Model form.": f"What {form} cannot capture may look like an edge."}
+    if clusters:
+        del items["Independent rows."]
+        items["Independent clusters."] = (
+            f"Rows were not taken as independent, but as {clusters}. Any dependence between rows "
+            "of different clusters makes p-values too small."
+        )
     if has_events:
         items |= _ASSUMPTIONS_OF_EVENTS
     if cfg.missing == "drop":
@@ -130,7 +140,13 @@ def assumptions(cfg: Config, has_events: bool) -> list[Element]:
 
 
 def methods(
-    result: Analysis, frame: pd.DataFrame, by: str | None, fdr: float, method: str, has_events: bool
+    result: Analysis,
+    frame: pd.DataFrame,
+    by: str | None,
+    fdr: float,
+    method: str,
+    has_events: bool,
+    clusters: str,
 ) -> list[Element]:
     """A paragraph for a paper, and every setting."""
     cfg, origin = result.config, result._origin
@@ -138,6 +154,7 @@ def methods(
     rows = frame.rows[frame.status == "OK"]
     counts = " to ".join(dict.fromkeys(f"{n:,}" for n in (rows.min(), rows.max())))
     software = f"scsl_jax {origin.version}" if origin.version else "scsl_jax"
+    absorbed = [column.name for column in result._layout.covariates if column.kind == "absorbed"]
     sentences = [
         f"The data were analysed with {software}.",
         _direct_test(result),
@@ -147,6 +164,8 @@ def methods(
             "tier": "Each tier in turn was the outcomes, with all earlier tiers as variables.",
         }.get(by or "", ""),
         _models(cfg),
+        *(f"Each level of {name} had its own intercept in every model." for name in absorbed),
+        _METHODS_OF_CLUSTERS.format(clusters) * bool(clusters),
         _METHODS_OF_EVENTS * has_events,
         "Total effects were tested and estimated with no other outcome held fixed." * has_totals,
         {

@@ -122,6 +122,8 @@ def _stacked(text: str) -> Content:
 def _reading(column: Any) -> str:
     if column.kind == "event":
         return f"a time to an event ({event_coding(column.one, column.zero)})"
+    if column.kind == "absorbed":
+        return "labels of many levels, each with its own baseline"
     if column.one:
         return f"{column.one} against {column.zero}"
     return "constant" if column.kind == "constant" else "numbers"
