@@ -42,7 +42,7 @@ class Checkpoint:
         self._identity = {
             "key": _digest(seed),
             "data": _digest(*(table for table in dataset.inputs[:4] if table is not None)),
-            **_events(dataset.inputs),
+            **_structure(dataset.inputs),
             "pairs": _digest(pairs),
             **_settings(cfg),
         }
@@ -87,8 +87,7 @@ class Checkpoint:
                 f"Cannot read the checkpoint {self._path}: {error}. {_REMEDY}"
             ) from None
         changed = [name for name, value in identity.items() if self._identity.get(name) != value]
-        if "events" in self._identity.keys() - identity.keys():
-            changed.append("events")
+        changed += [name for name in _structure(dataset.inputs) if name not in identity]
         if version == 1 and "data" in changed:
             if _matches(identity["data"], dataset.inputs):
                 changed.remove("data")
@@ -116,9 +115,14 @@ def _digest(*arrays: np.ndarray | jax.Array) -> str:
     return digest.hexdigest()
 
 
-def _events(inputs: Inputs) -> dict[str, str]:
-    """No entry at all for a run without events, as in the formats that had none."""
-    return {} if inputs.events is None else {"events": _digest(*map(np.asarray, inputs.events))}
+def _structure(inputs: Inputs) -> dict[str, str]:
+    """No entry at all for what a run lacks, as in the checkpoints that could not have it."""
+    parts = {
+        "events": inputs.events,
+        "clusters": None if inputs.clusters is None else [inputs.clusters],
+        "absorbed covariate": None if inputs.absorbed is None else [inputs.absorbed],
+    }
+    return {name: _digest(*map(np.asarray, part)) for name, part in parts.items() if part}
 
 
 def _matches(format_1_digest: str, inputs: Inputs) -> bool:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from scsl_jax._input.ids import MOST_LEVELS, USE_AS_ID, refuse_numeric_id
+from scsl_jax._input.ids import MOST_LEVELS, USE_AS_GROUPS, USE_AS_ID, refuse_numeric_id
 from scsl_jax._input.spelling import merge_spellings, refuse_meaningful_case, warn_of_slips
 from scsl_jax._input.words import (
     DATE,
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_DECLARED_LEVELS = 99
+_MOST_LEVELS_PER_ROW = 0.75  # beyond it, most rows are alone in their level
 
 
 class Column(NamedTuple):
@@ -36,7 +37,7 @@ class Column(NamedTuple):
 
     name: str
     source: str
-    kind: Literal["array", "continuous", "binary", "level", "constant", "event"]
+    kind: Literal["array", "continuous", "binary", "level", "constant", "event", "absorbed"]
     one: str = ""
     """The value that is coded 1. For an event, the status that says it happened."""
     zero: str = ""
@@ -50,8 +51,44 @@ class Encoded(NamedTuple):
     values: np.ndarray
 
 
+class ManyLevels(NamedTuple):
+    """A column with more levels than are usually given a column each."""
+
+    name: str
+    codes: np.ndarray
+    """Each row's place in ``texts``, or -1."""
+    texts: list[str]
+    counts: Counter[str]
+    ordered: bool
+
+    def as_columns(self) -> list[Encoded]:
+        return _levels(*self)
+
+    def as_codes(self) -> Encoded:
+        places = {level: place for place, level in enumerate(sorted(self.counts))}
+        by_code = np.array([*(places.get(text, np.nan) for text in self.texts), np.nan])
+        return Encoded(Column(self.name, self.name, "absorbed"), by_code[self.codes])
+
+
 def encode(name: str, series: pd.Series) -> list[Encoded]:
     """Read a column as numbers, or as one 0/1 column for each level but the reference."""
+    parts = _encode(name, series)
+    if isinstance(parts, ManyLevels):
+        raise _too_many_levels(parts)
+    return parts
+
+
+def encode_covariate(name: str, series: pd.Series) -> Sequence[Encoded | ManyLevels]:
+    """A covariate may have any number of levels, as long as rows share them."""
+    parts = _encode(name, series)
+    if not isinstance(parts, ManyLevels):
+        return parts
+    if len(parts.counts) > _MOST_LEVELS_PER_ROW * parts.counts.total():
+        raise ValueError(f"{_like_an_id(parts)} Otherwise group it into fewer levels, or drop it.")
+    return [parts]
+
+
+def _encode(name: str, series: pd.Series) -> list[Encoded] | ManyLevels:
     import pandas as pd
 
     if series.dtype.kind in "mM" or isinstance(series.dtype, pd.PeriodDtype):
@@ -77,7 +114,10 @@ def encode(name: str, series: pd.Series) -> list[Encoded]:
         return [_numbers(name, values, dict(sorted(zip(numbers, texts, strict=True))))]
 
     counts = _count_levels(codes, texts)
-    _refuse_too_many_levels(name, list(counts), len(codes), declared)
+    if len(counts) > min(
+        _most_levels(len(codes)), MOST_DECLARED_LEVELS if declared else MOST_LEVELS
+    ):
+        return ManyLevels(name, codes, texts, counts, ordered)
     if not declared:
         refuse_meaningful_case(name, list(counts))
     warn_of_slips(name, counts)
@@ -190,12 +230,19 @@ def _date_error(name: str) -> ValueError:
     )
 
 
-def _refuse_too_many_levels(name: str, levels: Sequence[str], rows: int, declared: bool) -> None:
-    most = min(MOST_DECLARED_LEVELS, max(rows // 2, 2))
-    if len(levels) > (most if declared else min(most, MOST_LEVELS)):
-        keep = "mark it as categorical" if len(levels) <= most else "group it into fewer levels"
-        raise ValueError(
-            f"Column {name!r} looks like an identifier or free text: it has {len(levels):,} "
-            f"different values, such as {quoted(levels[:2])}. {USE_AS_ID} Otherwise {keep}, "
-            "write it as plain numbers, or leave it out."
-        )
+def _most_levels(rows: int) -> int:
+    return min(MOST_DECLARED_LEVELS, max(rows // 2, 2))
+
+
+def _too_many_levels(column: ManyLevels) -> ValueError:
+    fits = len(column.counts) <= _most_levels(len(column.codes))
+    keep = "mark it as categorical" if fits else "group it into fewer levels"
+    return ValueError(f"{_like_an_id(column)} {USE_AS_GROUPS} Otherwise {keep}, or leave it out.")
+
+
+def _like_an_id(column: ManyLevels) -> str:
+    return (
+        f"Column {column.name!r} looks like an identifier or free text: it has "
+        f"{len(column.counts):,} different values, such as {quoted([*column.counts][:2])}. "
+        + USE_AS_ID
+    )

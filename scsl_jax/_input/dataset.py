@@ -9,7 +9,14 @@ import numpy as np
 
 from scsl_jax._core.columns.data import Events, Inputs, rows_needed
 from scsl_jax._core.config import Config
-from scsl_jax._input.columns import Column, Encoded, encode
+from scsl_jax._input.absorption import absorb_largest, absorbed_levels, absorbed_place
+from scsl_jax._input.clusters import (
+    cluster_table,
+    read_clusters,
+    require_enough_clusters,
+    without_lone_clusters,
+)
+from scsl_jax._input.columns import Column, Encoded, encode, encode_covariate
 from scsl_jax._input.doubts.follow_up import warn_of_few_events
 from scsl_jax._input.doubts.survey import warn_of_doubts
 from scsl_jax._input.events.declaration import Event, declared_events, last_tier
@@ -49,11 +56,15 @@ class Dataset(NamedTuple):
         return sum(part.shape[1] for part in self.inputs[:3])
 
 
-def read_dataset(X: Any, Y: Any, covariates: Any, cfg: Config, events: Any = None) -> Dataset:
+def read_dataset(
+    X: Any, Y: Any, covariates: Any, cfg: Config, events: Any = None, clusters: Any = None
+) -> Dataset:
     """Read and check the tables of one analysis."""
-    tables = align(main_tables(X, Y, covariates))
-    blocks = read_blocks(tables, declared_events(events, tables, cfg))
-    dataset = assemble([blocks["X"]], blocks["Y"], blocks.get("covariates"), cfg)
+    tables = align(main_tables(X, Y, covariates) | cluster_table(clusters, cfg))
+    codes = read_clusters(tables.pop("clusters", None))
+    declared = declared_events(events, tables, cfg)
+    blocks = read_blocks(tables, declared, is_clustered=codes is not None)
+    dataset = assemble([blocks["X"]], blocks["Y"], blocks.get("covariates"), codes, cfg)
     require_enough_rows(dataset, cfg)
     return dataset
 
@@ -70,7 +81,9 @@ def covariate_table(covariates: Any) -> dict[str, Table]:
     return {"covariates": table} if table and table.names else {}
 
 
-def read_blocks(tables: Mapping[str, Table], events: Sequence[Event] = ()) -> dict[str, Block]:
+def read_blocks(
+    tables: Mapping[str, Table], events: Sequence[Event] = (), *, is_clustered: bool = False
+) -> dict[str, Block]:
     """Turn aligned tables into numbers. Any events are in the last tier."""
     owners: dict[str, str] = {}
     for argument, table in tables.items():
@@ -93,33 +106,44 @@ def read_blocks(tables: Mapping[str, Table], events: Sequence[Event] = ()) -> di
     if clashes := [name for name, count in names.items() if count > 1]:
         raise ValueError(f"{quoted(clashes)} names both a column and a level. Rename the column.")
     if not is_traced([block.values for block in blocks.values()]):
-        warn_of_doubts(tables, blocks, events)
+        warn_of_doubts(tables, blocks, events, is_clustered=is_clustered)
     return blocks
 
 
 def assemble(
-    causes: Sequence[Block], y: Block, covariates: Block | None, cfg: Config, where: str = ""
+    causes: Sequence[Block],
+    y: Block,
+    covariates: Block | None,
+    clusters: Any,
+    cfg: Config,
+    where: str = "",
 ) -> Dataset:
     """Join blocks into one analysis, and apply ``cfg.missing``. ``where`` opens its messages."""
     x = _join(causes)
     z = covariates or Block((), np.empty((len(y.values), 0)))
     columns = *x.columns, *z.columns, *y.columns
-    inputs = Inputs(x.values, y.values, z.values, _groups(columns), y.events)
-    if not is_traced(inputs):
+    absorbed = absorbed_place(z.columns, cfg)
+    inputs = Inputs(x.values, y.values, z.values, _groups(columns), y.events, clusters, absorbed)
+    if not is_traced(inputs[:3]):
         check_gaps([x.values, z.values, y.values], columns, cfg.missing, where)
-    return Dataset(inputs, Layout(x.columns, z.columns, y.columns))
+    return Dataset(
+        without_lone_clusters(inputs, cfg.missing), Layout(x.columns, z.columns, y.columns)
+    )
 
 
 def require_enough_rows(dataset: Dataset, cfg: Config, where: str = "") -> None:
     """Refuse data on which the p-values would not hold, and warn of too few events."""
-    inputs, needed = dataset.inputs, rows_needed(dataset.width)
-    rows = len(inputs.x) if is_traced(inputs) else usable_rows(inputs, cfg.missing).sum()
+    inputs = dataset.inputs
+    usable = np.ones(len(inputs.x), bool) if is_traced(inputs) else usable_rows(inputs, cfg.missing)
+    width = dataset.width + absorbed_levels(inputs, usable)
+    rows, needed = usable.sum(), rows_needed(width)
     if rows < needed:
         raise ValueError(
-            f"{where}Too few rows: {rows:,} are usable, and valid p-values for {dataset.width:,} "
+            f"{where}Too few rows: {rows:,} are usable, and valid p-values for {width:,} "
             f"columns (counting each level) need at least {needed:,}. "
             "Use fewer columns, chosen without looking at the outcomes, or more rows."
         )
+    require_enough_clusters(inputs, cfg.missing, where)
     count_events(dataset, cfg, where)
 
 
@@ -135,7 +159,9 @@ def count_events(dataset: Dataset, cfg: Config, where: str = "") -> None:
 def _read_block(table: Table, argument: str) -> Block:
     if hasattr(table.cells, "iloc"):
         named = zip(table.names, table.cells.items(), strict=True)
-        block = _stack([part for name, (_, series) in named for part in encode(name, series)])
+        read = encode_covariate if argument == "covariates" else encode
+        parts = [part for name, (_, series) in named for part in read(name, series)]
+        block = _stack(absorb_largest(parts))
     else:
         # Not inspected, so that a result has the same static part with and without jit.
         block = Block(tuple(Column(name, name, "array") for name in table.names), table.cells)

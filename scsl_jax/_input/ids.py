@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,14 +19,24 @@ MOST_LEVELS = 30
 USE_AS_ID = "If it names the rows, match them by it: --id, or the index of each frame."
 NOT_INDEPENDENT = (
     "The tests take each row for a different subject, so repeats make p-values too small. "
-    "Keep one row for each subject."
+    "Say which rows belong together with clusters= (--clusters), or keep one row for each subject."
 )
+USE_AS_GROUPS = (
+    "If it labels groups of rows, such as families or batches, give it as clusters= (--clusters), "
+    "or as a categorical covariate."
+)
+_FEWEST_GROUPS = 5  # a 'donor' with fewer values is a kind of donor
 
 _ID_NAME = re.compile(r"(^|[\W_])(id|eid|iid|mrn)$|^unnamed: \d+$|(?-i:[a-z]I[dD])$", re.I)
 _INDEX_NAME = re.compile(r"(^|[\W_])index$", re.I)
 _SUBJECT_NAME = re.compile(
     r"(patient|subject|sample|person|participant|case|donor|individual|record)"
     r"[\W_]?(id|identifier|no|number|barcode)?|id|eid|iid|mrn|usubjid",
+    re.I,
+)
+_GROUP_NAME = re.compile(
+    r"(patient|subject|participant|person|individual|donor|family|pedigree|household|litter|animal"
+    r"|mouse)[\W_]?(id|identifier|no|number|barcode)?|fid|(fam|pat|subj|usubj)[\W_]?id",
     re.I,
 )
 _NUMBERED = re.compile(r"(\D+)\d\S*")
@@ -44,7 +55,7 @@ def refuse_numeric_id(name: str, values: np.ndarray, is_integer: bool) -> None:
     if len(distinct) > MOST_LEVELS and distinct[0] >= 0:
         raise ValueError(
             f"Column {name!r} looks like an identifier or a row number. {USE_AS_ID} "
-            "If it is a measurement, store it with decimals or rename it."
+            f"{USE_AS_GROUPS} If it is a measurement, store it with decimals or rename it."
         )
 
 
@@ -69,17 +80,32 @@ def as_ids(name: str, column: pd.Series) -> pd.Series | None:
     return known.astype(str).str.removesuffix(".0")
 
 
-def warn_of_repeated_ids(columns: pd.DataFrame) -> None:
-    """Look through columns that are not analysed for one that shows a subject twice."""
+def names_groups(name: str) -> bool:
+    """Whether a column's name is like FID, PATIENT_ID or donor."""
+    return bool(_GROUP_NAME.fullmatch(name))
+
+
+def warn_of_repeated_ids(columns: pd.DataFrame | Mapping[Any, pd.Series]) -> None:
+    """Look through columns for one that shows a subject or a family twice."""
     for name, column in columns.items():
         is_measured = column.dtype.kind in "iuf" and not _is_named_as_id(str(name))
-        ids = None if is_measured else as_ids(str(name), column)
+        ids = _as_groups(column) if names_groups(str(name)) else None
+        if ids is None and not is_measured:
+            ids = as_ids(str(name), column)
         if ids is not None and len(repeats := ids[ids.duplicated()]):
             warn(
                 f"Column {name!r} repeats an id in {counted(len(repeats), 'row')}, such as "
                 f"{quoted(repeats[:1])}. {NOT_INDEPENDENT}"
             )
             return
+
+
+def _as_groups(column: pd.Series) -> pd.Series | None:
+    known = column.dropna()
+    if known.nunique() < _FEWEST_GROUPS or (column.dtype.kind == "f" and (known % 1).any()):
+        return None
+    ids = known.astype(str).str.removesuffix(".0")
+    return ids[ids != "0"]  # PLINK's word for no family
 
 
 def _is_named_as_id(name: str) -> bool:

@@ -40,6 +40,11 @@ def warn_of_masked_edges(inputs: Inputs, result: Result, where: str = "") -> Non
 
     columns = np.hstack([inputs.x, inputs.covariates, _outcomes(inputs)])
     unit = standardised(columns if len(rows) == len(columns) else columns[rows])
+    if inputs.absorbed is not None:
+        unit = _within_levels(unit, inputs.covariates[rows, inputs.absorbed])
+    freedom = len(rows) - unit.shape[1]
+    if inputs.clusters is not None:  # at worst, a cluster tells as much as one row
+        freedom *= len(np.unique(inputs.clusters[rows])) / len(rows)
     gram = unit.T @ unit
     precisions = precision_of(gram[:-m, :-m]), precision_of(gram)
     bound = -NormalDist().inv_cdf(0.025 / max(p * m, 100))
@@ -48,7 +53,7 @@ def warn_of_masked_edges(inputs: Inputs, result: Result, where: str = "") -> Non
     for j, others in sorted(mimics.items()):
         if min((unit[:, j] > 0).sum(), (unit[:, j] < 0).sum()) < _FEWEST_CARRIERS:
             continue
-        strength = _strength_without(others, j, gram, *precisions) * (len(rows) - len(gram)) ** 0.5
+        strength = _strength_without(others, j, gram, *precisions) * freedom**0.5
         lost = (strength > bound) & is_tested[j] & ~found[[j, *others]].any(axis=0)
         if lost.any():
             outcomes = quoted(np.array(result.y_names)[lost], 3)
@@ -60,6 +65,13 @@ def warn_of_masked_edges(inputs: Inputs, result: Result, where: str = "") -> Non
             f"derived from others: {listed(masked, 4)}. Each X is tested with all others held "
             "fixed. Keep one of each group, or drop the derived column."
         )
+
+
+def _within_levels(unit: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Standardised again, after taking out each level's means."""
+    _, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    means = np.array([np.bincount(codes, column) for column in unit.T]) / sizes
+    return standardised((unit - means.T[codes]).round(12))
 
 
 def _outcomes(inputs: Inputs) -> np.ndarray:

@@ -7,6 +7,7 @@ from jax.sharding import Mesh
 
 from scsl_jax._core.config import Config
 from scsl_jax._device.engine import analyse
+from scsl_jax._input.clusters import count_clusters
 from scsl_jax._input.dataset import read_dataset
 from scsl_jax._input.events.declaration import EventColumns
 from scsl_jax._results.origin import keeps_origin
@@ -28,6 +29,7 @@ def run_scsl(
     *,
     covariates: Any = None,
     events: EventColumns | None = None,
+    clusters: Any = None,
     pairs: Any = None,
     progress: bool | None = None,
     mesh: Mesh | None = None,
@@ -50,6 +52,8 @@ def run_scsl(
         events: Times to events, as ``{"death": ("os_months", "os_status")}``. Two columns of Y,
             by name or position, become one outcome, in the place of the time. A third column
             is the time of entry.
+        clusters: (n,) labels, such as patients or families. Rows with one label may depend on
+            each other. Text or numbers, in any order; numbers under ``jit`` and ``vmap``.
         pairs: (p, m) booleans: test only these. The others stay out of the FDR count.
         progress: Whether to show a bar. By default, only in terminals and notebooks.
         mesh: Devices to spread the pairs over.
@@ -61,9 +65,10 @@ def run_scsl(
     key = check_key(key)
     check_config(cfg)
     check_checkpoint(checkpoint)
-    inputs, layout = dataset = read_dataset(X, Y, covariates, cfg, events)
+    inputs, layout = dataset = read_dataset(X, Y, covariates, cfg, events, clusters)
     mask = check_pairs(pairs, layout)
     edges = analyse(key, dataset, mask, cfg, progress=progress, mesh=mesh, checkpoint=checkpoint)
+    edges["clusters"] = count_clusters(inputs, cfg.missing)
     warn_of_untestable({"": (layout, edges)})
     result = make_result(edges, layout, cfg)
     warn_of_masked_edges(inputs, result)

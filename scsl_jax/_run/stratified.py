@@ -13,6 +13,14 @@ from scsl_jax._core.columns.data import Inputs, rows_needed
 from scsl_jax._core.config import Config
 from scsl_jax._core.status import Status
 from scsl_jax._device.engine import analyse
+from scsl_jax._input.absorption import absorbed_levels
+from scsl_jax._input.clusters import (
+    cluster_table,
+    count_clusters,
+    read_clusters,
+    require_enough_clusters,
+    without_lone_clusters,
+)
 from scsl_jax._input.columns import tidy_labels
 from scsl_jax._input.dataset import assemble, count_events, main_tables, read_blocks
 from scsl_jax._input.events.declaration import EventColumns, declared_events
@@ -41,6 +49,7 @@ def run_stratified(
     *,
     covariates: Any = None,
     events: EventColumns | None = None,
+    clusters: Any = None,
     pairs: Any = None,
     progress: bool | None = None,
     mesh: Mesh | None = None,
@@ -54,24 +63,34 @@ def run_stratified(
     """
     key = check_key(key)
     check_config(cfg)
-    if is_traced(key, X, Y, strata, covariates, pairs):
+    if is_traced(key, X, Y, strata, covariates, clusters, pairs):
         raise TypeError("run_stratified cannot be traced, since the data decide its shapes.")
-    tables = align(main_tables(X, Y, covariates) | {"strata": as_table(strata, "strata", "")})
-    strata = tables.pop("strata")
-    blocks = read_blocks(tables, declared_events(events, tables, cfg))
-    dataset = assemble([blocks["X"]], blocks["Y"], blocks.get("covariates"), cfg)
+    labels = {"strata": as_table(strata, "strata", "")} | cluster_table(clusters, cfg)
+    tables = align(main_tables(X, Y, covariates) | labels)
+    strata, codes = tables.pop("strata"), read_clusters(tables.pop("clusters", None))
+    declared = declared_events(events, tables, cfg)
+    blocks = read_blocks(tables, declared, is_clustered=codes is not None)
+    dataset = assemble([blocks["X"]], blocks["Y"], blocks.get("covariates"), codes, cfg)
     mask = check_pairs(pairs, dataset.layout)
     members = _members(strata, usable_rows(dataset.inputs, cfg.missing), cfg.missing)
-    testable = _large_enough(members, rows_needed(dataset.width))
+    spent = {label: absorbed_levels(dataset.inputs, rows) for label, rows in members.items()}
+    testable = _large_enough(members, spent, rows_needed(dataset.width))
+    size = max(len(members[label]) for label in testable)
+
+    def inputs_of(label: Hashable) -> Inputs:
+        return without_lone_clusters(_padded(dataset.inputs, members[label], size), cfg.missing)
+
+    if codes is not None:  # refuse before any stratum has run
+        for label in testable:
+            require_enough_clusters(inputs_of(label), cfg.missing, f"Stratum {label!r}: ")
 
     status = np.where(mask, Status.TOO_FEW_ROWS, Status.NOT_TESTED)
     results = dict.fromkeys(members, untested_result(status, dataset.layout, cfg))
     analyses = {}
-    size = max(len(members[label]) for label in testable)
     for label in testable:
         # Keyed by the label, a stratum's draws do not depend on which others there are.
         digest = hashlib.sha256(repr(label).encode()).hexdigest()
-        inputs = _padded(dataset.inputs, members[label], size)
+        inputs = inputs_of(label)
         stratum, where = dataset._replace(inputs=inputs), f"Stratum {label!r}: "
         count_events(stratum, cfg, where)
         edges = analyse(
@@ -84,6 +103,7 @@ def run_stratified(
             checkpoint=subfolder(checkpoint, f"stratum-{digest[:16]}"),
             label=tidy(label),
         )
+        edges["clusters"] = count_clusters(inputs, cfg.missing)
         results[label] = make_result(edges, dataset.layout, cfg)
         warn_of_masked_edges(inputs, results[label], where)
         analyses[f"in {label!r}, "] = dataset.layout, edges
@@ -108,16 +128,21 @@ def _members(strata: Table, usable: np.ndarray, missing: str) -> dict[Hashable, 
     return {label: np.flatnonzero(usable & (codes == code)) for code, label in enumerate(labels)}
 
 
-def _large_enough(members: dict[Hashable, np.ndarray], needed: int) -> list[Hashable]:
-    small = {label: len(rows) for label, rows in members.items() if len(rows) < needed}
+def _large_enough(
+    members: dict[Hashable, np.ndarray], spent: dict[Hashable, int], needed: int
+) -> list[Hashable]:
+    """``spent`` are each stratum's rows that go to the levels of an absorbed covariate."""
+    left = {label: len(rows) - spent[label] for label, rows in members.items()}
+    small = {label: rows for label, rows in left.items() if rows < needed}
+    usable = "usable rows" + (" (less one for each absorbed level)" if any(spent.values()) else "")
     if len(small) == len(members):
         raise ValueError(
-            f"No stratum has the {needed:,} usable rows that these columns need: the largest has "
+            f"No stratum has the {needed:,} {usable} that these columns need: the largest has "
             f"{max(small.values(), default=0):,}. Merge strata, or use fewer columns."
         )
     if small:
         sizes = listed(f"{label!r} ({rows:,})" for label, rows in small.items())
-        warn(f"Strata with fewer than {needed:,} usable rows are too small to test: {sizes}.")
+        warn(f"Strata with fewer than {needed:,} {usable} are too small to test: {sizes}.")
     return [label for label in members if label not in small]
 
 
@@ -129,4 +154,7 @@ def _padded(inputs: Inputs, rows: np.ndarray, size: int) -> Inputs:
 
     if events := inputs.events:
         events = events._replace(status=take(events.status, 0), entry=take(events.entry, -np.inf))
-    return Inputs(take(inputs.x), take(inputs.y), take(inputs.covariates), inputs.groups, events)
+    if (clusters := inputs.clusters) is not None:  # the empty rows make no cluster of their own
+        clusters = np.pad(clusters[rows], (0, size - len(rows)), "edge")
+    x, y, covariates = map(take, inputs[:3])
+    return inputs._replace(x=x, y=y, covariates=covariates, events=events, clusters=clusters)

@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 
 from scsl_jax._core.config import Config
 from scsl_jax._device.engine import analyse
+from scsl_jax._input.clusters import cluster_table, count_clusters, read_clusters
 from scsl_jax._input.dataset import assemble, covariate_table, read_blocks, require_enough_rows
 from scsl_jax._input.events.declaration import EventColumns, declared_events
 from scsl_jax._input.tables import align, as_table
@@ -30,6 +31,7 @@ def run_tiered(
     *,
     covariates: Any = None,
     events: EventColumns | None = None,
+    clusters: Any = None,
     progress: bool | None = None,
     mesh: Mesh | None = None,
     checkpoint: FilePath | None = None,
@@ -46,15 +48,17 @@ def run_tiered(
     if not isinstance(tiers, list | tuple) or len(tiers) < 2:
         raise ValueError("tiers must be a list of at least two tables, earliest first.")
     tables = {f"tier {t}": as_table(tier, f"tier {t}", f"T{t}_") for t, tier in enumerate(tiers)}
-    aligned = align(tables | covariate_table(covariates))
-    blocks = read_blocks(aligned, declared_events(events, aligned, cfg))
+    aligned = align(tables | covariate_table(covariates) | cluster_table(clusters, cfg))
+    codes = read_clusters(aligned.pop("clusters", None))
+    declared = declared_events(events, aligned, cfg)
+    blocks = read_blocks(aligned, declared, is_clustered=codes is not None)
     waves = [blocks[argument] for argument in tables]
 
     # Each analysis drops only its own incomplete rows: to select on a later tier would bias it.
     datasets = {}
     for t in range(1, len(waves)):
         where = f"Tier {t}: "
-        datasets[t] = assemble(waves[:t], waves[t], blocks.get("covariates"), cfg, where)
+        datasets[t] = assemble(waves[:t], waves[t], blocks.get("covariates"), codes, cfg, where)
         require_enough_rows(datasets[t], cfg, where)
 
     results: dict[Hashable, Result] = {}
@@ -70,6 +74,7 @@ def run_tiered(
             checkpoint=subfolder(checkpoint, f"tier-{t}"),
             label=f"tier {t}",
         )
+        edges["clusters"] = count_clusters(inputs, cfg.missing)
         results[t] = make_result(edges, layout, cfg)
         warn_of_masked_edges(inputs, results[t], f"Tier {t}: ")
         analyses[f"for tier {t}, "] = layout, edges

@@ -44,7 +44,9 @@ def _problems(layout: Layout, edges: Edges) -> dict[str, np.ndarray]:
         return columns[j] + " → " + columns[-m:][k]
 
     is_event = np.array([column.kind == "event" for side in layout for column in side])
-    is_rare, is_constant = of_column == Status.TOO_FEW_ROWS, of_column == Status.CONSTANT
+    is_absorbed = np.array([column.kind == "absorbed" for side in layout for column in side])
+    is_rare = of_column == Status.TOO_FEW_ROWS
+    is_constant = (of_column == Status.CONSTANT) & ~is_absorbed
     return {
         "too rarely observed to impute, and so not adjusted for": columns[is_rare & ~is_event],
         "followed in too few rows": columns[is_rare & is_event],

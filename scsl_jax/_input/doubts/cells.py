@@ -23,6 +23,7 @@ def warn_of_odd_cells(tables: Sequence[tuple[Sequence[Column], np.ndarray]]) -> 
     for columns, values in tables:
         lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
         is_plain = (lowest == 0) & (highest == 1)
+        is_plain |= np.array([column.kind == "absorbed" for column in columns], bool)
         for position in np.flatnonzero((lowest < highest) & ~is_plain).tolist():
             name, cells = columns[position].name, np.sort(values[:, position])
             cells = cells[: cells.searchsorted(np.inf)]  # gaps sort last

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from scsl_jax._input.ids import NOT_INDEPENDENT
+from scsl_jax._input.columns import Column
+from scsl_jax._input.ids import NOT_INDEPENDENT, names_groups, warn_of_repeated_ids
 from scsl_jax._input.tables import Table
 from scsl_jax._support.messages import counted, quoted, warn
 
@@ -14,7 +15,8 @@ _SURPRISE = 12
 """Minus the log of the chance that is taken for too small."""
 
 
-def warn_of_repeated_index(tables: Mapping[str, Table]) -> None:
+def warn_of_repeated_labels(tables: Mapping[str, Table], covariates: Sequence[Column]) -> None:
+    """Of an index that repeats, or else of a column or a level of an index such as FID."""
     for argument, table in tables.items():
         if table.labels is not None and not table.labels.is_unique:
             repeats = table.labels[table.labels.duplicated()]
@@ -24,6 +26,17 @@ def warn_of_repeated_index(tables: Mapping[str, Table]) -> None:
                 "reset the index."
             )
             return
+    adjusted = {column.source for column in covariates if column.kind in ("level", "absorbed")}
+    labels = {}
+    for table in tables.values():
+        if table.labels is not None and table.labels.nlevels > 1:
+            index = table.labels.to_frame(index=False, allow_duplicates=True)
+            labels |= {str(name): level for name, level in index.items() if names_groups(str(name))}
+        if hasattr(table.cells, "iloc"):
+            for place, name in enumerate(table.names):
+                if names_groups(name) and name not in adjusted:
+                    labels[name] = table.cells.iloc[:, place]
+    warn_of_repeated_ids(labels)
 
 
 def warn_of_repeated_rows(tables: Sequence[np.ndarray]) -> None:

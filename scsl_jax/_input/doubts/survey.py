@@ -9,7 +9,7 @@ from scsl_jax._input.columns import Column
 from scsl_jax._input.doubts.cells import warn_of_odd_cells
 from scsl_jax._input.doubts.derived import warn_of_derived_outcomes
 from scsl_jax._input.doubts.follow_up import warn_of_hindsight, warn_of_other_origins
-from scsl_jax._input.doubts.repeats import warn_of_repeated_index, warn_of_repeated_rows
+from scsl_jax._input.doubts.repeats import warn_of_repeated_labels, warn_of_repeated_rows
 from scsl_jax._input.doubts.undeclared import find_undeclared, warn_of_undeclared
 from scsl_jax._input.events.declaration import Event
 from scsl_jax._input.tables import Table
@@ -19,11 +19,14 @@ def warn_of_doubts(
     tables: Mapping[str, Table],
     numbers: Mapping[str, tuple[Sequence[Column], np.ndarray, Events | None]],
     declared: Sequence[Event],
+    *,
+    is_clustered: bool = False,
 ) -> None:
     """``numbers`` holds each table's columns, (n, k) values and events, the earliest tier first."""
     warn_of_odd_cells([part[:2] for part in numbers.values()])
-    warn_of_repeated_index(tables)
-    warn_of_repeated_rows([values for _, values, _ in numbers.values()])
+    if not is_clustered:
+        warn_of_repeated_labels(tables, numbers["covariates"][0] if "covariates" in numbers else ())
+        warn_of_repeated_rows([values for _, values, _ in numbers.values()])
     tiers = [part for argument, part in numbers.items() if argument != "covariates"]
     names = {column.source for columns, *_ in numbers.values() for column in columns}
     for t, (columns, values, events) in enumerate(tiers[1:], 1):
