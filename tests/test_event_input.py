@@ -350,7 +350,7 @@ def files(tmp_path, monkeypatch):
 )
 def test_the_command_line_deals_out_an_events_columns(command, causes, outcomes):
     event = "" if "--event" in command else " --event death=MONTHS,status"
-    tiers, _, _, events = read_study(
+    tiers, _, _, events, _ = read_study(
         build_parser().parse_args(shlex.split(f"run {command}{event}"))
     )
     dataset = read(tiers[-1], events, tiers[0], missing="impute")

@@ -59,7 +59,7 @@ def study(tmp_path, monkeypatch):
 
 def test_a_cbioportal_study_as_downloaded(study):
     options = "--id SAMPLE_ID --outcomes 'DMETS_DX_*' --covariates CANCER_TYPE"
-    (x, y), covariates, _ = study("#version 2.4\n" + CALLS, CLINICAL, options=options)
+    (x, y), covariates, *_ = study("#version 2.4\n" + CALLS, CLINICAL, options=options)
     assert x.to_dict("list") == {"KRAS": [0, 0, 1, 0, 0], "TP53": [0, 0, 0, 1, 1]}
     assert list(y) == ["DMETS_DX_LIVER", "DMETS_DX_LUNG"]
     assert list(y.DMETS_DX_LUNG.fillna("gap")) == ["No", "Yes", "gap", "No", "No"]
@@ -143,7 +143,7 @@ def test_a_subject_with_no_values_keeps_the_files_in_step(study):
 def test_columns_get_their_roles_and_a_name_outranks_a_pattern(study):
     table = "a,b,c,m1,m2,m3\n1,0,-9,1,0,1\n2,1,5,0,1,1\n3,1,6,-9,1,0\n"
     options = "--outcomes 'm*' --covariates b m3 --categorical b --na c=-9"
-    (x, y), covariates, _ = study(table, options=options)
+    (x, y), covariates, *_ = study(table, options=options)
     assert (list(x), list(y), list(covariates)) == (["a", "c"], ["m1", "m2"], ["b", "m3"])
     assert covariates.b.dtype == "category"
     assert (x.c.count(), y.m1.count()) == (2, 3)

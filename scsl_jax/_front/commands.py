@@ -11,6 +11,7 @@ from scsl_jax import Config, run_scsl, run_stratified, run_tiered
 from scsl_jax._front import outputs
 from scsl_jax._front.options import SETTINGS
 from scsl_jax._front.roles import read_study
+from scsl_jax._input.clusters import require_mode_for_clusters
 from scsl_jax._input.events.declaration import require_mode_for_events
 from scsl_jax._results import display, render
 from scsl_jax._results.findings import Findings
@@ -25,6 +26,8 @@ def run(args: Namespace) -> None:
     cfg = Config.paper(**settings) if args.paper else Config(**settings)
     if args.event:
         require_mode_for_events(cfg)
+    if args.clusters:
+        require_mode_for_clusters(cfg)
     _check_outputs(args)
     result = _analyse(args, cfg)
 
@@ -86,10 +89,15 @@ def demo(args: Namespace) -> None:
 @keeps_origin
 def _analyse(args: Namespace, cfg: Config) -> Findings:
     """Read the files and run, so that the result keeps the warnings of both."""
-    tiers, covariates, strata, events = read_study(args)
+    tiers, covariates, strata, events, clusters = read_study(args)
 
     key = jax.random.key(np.uint32(args.seed))
-    options = {"covariates": covariates, "events": events, "checkpoint": args.checkpoint}
+    options = {
+        "covariates": covariates,
+        "events": events,
+        "clusters": clusters,
+        "checkpoint": args.checkpoint,
+    }
     if len(tiers) > 2:
         return run_tiered(key, tiers, cfg, **options)
     if strata is not None:

@@ -60,6 +60,11 @@ def build_parser() -> Parser:
     )
     add("--covariates", **names, help="always condition on these, and never test them")
     add("--strata", metavar="COL", help="run one analysis for each value of this column")
+    add(
+        "--clusters",
+        metavar="COL",
+        help="rows with one label here, such as a patient or a family, may depend on each other",
+    )
     add("--id", metavar="COL", help="match rows by this column; A,B if its name differs by file")
     add("--categorical", **names, help="read these as levels, even if they hold numbers")
     add("--drop", **names, help="leave these out")
@@ -69,7 +74,12 @@ def build_parser() -> Parser:
         metavar="N",
         help="leave out binary X that are rarer",
     )
-    add("--metadata", type=Path, metavar="FILE", help="a further table, for covariates and strata")
+    add(
+        "--metadata",
+        type=Path,
+        metavar="FILE",
+        help="a further table, for covariates, strata and clusters",
+    )
 
     add = run.add_argument_group("reading").add_argument
     codes: dict[str, Any] = names | {"metavar": "VALUE"}

@@ -1,4 +1,4 @@
-"""Which of the files' columns are causes, outcomes, covariates and strata."""
+"""Which of the files' columns are causes, outcomes, covariates, strata and clusters."""
 
 from argparse import Namespace
 from collections import Counter
@@ -12,7 +12,7 @@ from scsl_jax._input.files.matching import match_rows
 from scsl_jax._input.files.names import matching, named, not_a_column, split_words
 from scsl_jax._input.files.sheet import Request, Sheet, read_sheet
 from scsl_jax._input.files.source import Format
-from scsl_jax._input.ids import warn_of_repeated_ids
+from scsl_jax._input.ids import names_groups, warn_of_repeated_ids
 from scsl_jax._support.messages import quoted
 
 
@@ -21,6 +21,7 @@ class Study(NamedTuple):
     covariates: pd.DataFrame
     strata: pd.Series | None
     events: dict[str, tuple[str, ...]]
+    clusters: pd.Series | None
 
 
 def read_study(args: Namespace) -> Study:
@@ -43,8 +44,12 @@ def read_study(args: Namespace) -> Study:
     unused = {name for names in variables for name in names} - used
 
     frames = match_rows(sheets, unused)
-    for frame in frames:
-        warn_of_repeated_ids(frame[[name for name in frame if name in unused]])
+    if not args.clusters:
+        families = {n for sheet in sheets.values() for n in sheet.labels if names_groups(n)}
+        idle = unused | (families - used)
+        for frame in frames:
+            warn_of_repeated_ids(frame[[name for name in frame if name in idle]])
+            idle -= families.intersection(frame)  # each of PLINK's files has them
     for name in _resolve(args.categorical, list(sheets.values()), "--categorical"):
         frames = [f.astype({name: "category"}) if name in f else f for f in frames]
 
@@ -57,6 +62,7 @@ def read_study(args: Namespace) -> Study:
         gather("covariates"),
         gather("strata").iloc[:, 0] if args.strata else None,
         events,
+        gather("clusters").iloc[:, 0] if args.clusters else None,
     )
 
 
@@ -67,8 +73,10 @@ def _requests(args: Namespace) -> list[Request]:
     if count > 2 and (args.strata or args.outcomes):
         option = "--strata" if args.strata else "--outcomes"
         raise ValueError(f"{option} works with X and Y, not with three or more tiers.")
-    if args.metadata and not (args.covariates or args.strata):
-        raise ValueError("--metadata is read only for --covariates and --strata. Name them.")
+    if args.metadata and not (args.covariates or args.strata or args.clusters):
+        raise ValueError(
+            "--metadata is read only for --covariates and --strata, or --clusters. Name them."
+        )
     prefixes = list("XY"[:count]) if count <= 2 else [f"T{tier}_" for tier in range(count)]
     files = dict(zip(args.files, prefixes, strict=True))
     if len(files) < count or args.metadata in files:
@@ -81,7 +89,7 @@ def _requests(args: Namespace) -> list[Request]:
     # With a name for each file, each tries its own first.
     own = args.id.split(",") if args.id and args.id.count(",") == len(files) - 1 > 0 else []
     return [
-        Request(path, form, [*own[i : i + 1], *ids], prefix)
+        Request(path, form, [*own[i : i + 1], *ids], prefix, args.clusters)
         for i, (path, prefix) in enumerate(files.items())
     ]
 
@@ -101,6 +109,7 @@ def _roles(
     words = {
         "drop": args.drop,
         "strata": [args.strata] if args.strata else [],
+        "clusters": [args.clusters] if args.clusters else [],
         "covariates": args.covariates,
         "outcomes": [name for word in outcomes for name in events.get(word, [word])],
     }
@@ -116,7 +125,13 @@ def _roles(
 
     if args.strata and len(roles["strata"]) != 1:
         raise ValueError("--strata takes one column. Combine several into one first.")
+    if args.clusters and len(roles["clusters"]) != 1:
+        raise ValueError(
+            "--clusters takes one column. If groups lie within others, give the larger."
+        )
     taken = Counter(name for names in roles.values() for name in names)
+    # The clusters may be adjusted for as well, and are left out of X and Y in any case.
+    taken.subtract(set(roles["clusters"]) & {*roles["covariates"], *roles["drop"]})
     if twice := [name for name, uses in taken.items() if uses > 1]:
         raise ValueError(f"{quoted(twice)} is given two roles. Keep one.")
     return roles

@@ -1,7 +1,5 @@
 """The one covariate whose levels are too many to have a column each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,19 +14,19 @@ from scsl_jax._support.tracing import is_traced
 def absorb_largest(parts: Sequence[Encoded | ManyLevels]) -> list[Encoded]:
     """Keep the codes of the covariate with the most levels, and give the others' levels columns."""
     many = [part for part in parts if isinstance(part, ManyLevels)]
-    largest, *others = sorted(many, key=lambda part: -len(part.counts)) or [None]
-    if largest and others and len(others[0].counts) > MOST_DECLARED_LEVELS:
-        a, b = largest.name, others[0].name
+    many.sort(key=lambda part: -len(part.counts))
+    if len(many) > 1 and len(many[1].counts) > MOST_DECLARED_LEVELS:
+        a, b = many[0].name, many[1].name
         raise ValueError(
             f"Only one covariate may have over {MOST_DECLARED_LEVELS} levels, but {a!r} has "
-            f"{len(largest.counts):,} and {b!r} has {len(others[0].counts):,}. Join them into one "
+            f"{len(many[0].counts):,} and {b!r} has {len(many[1].counts):,}. Join them into one "
             f"label, as Z[{a!r}].astype(str) + '/' + Z[{b!r}].astype(str) does, or give one as "
             "clusters= (--clusters) instead."
         )
     encoded: list[Encoded] = []
     for part in parts:
         if isinstance(part, ManyLevels):
-            encoded += [part.as_codes()] if part is largest else part.as_columns()
+            encoded += [part.as_codes()] if part is many[0] else part.as_columns()
         else:
             encoded.append(part)
     return encoded

@@ -85,9 +85,10 @@ def without_lone_clusters(inputs: Inputs, missing: str) -> Inputs:
 def count_clusters(inputs: Inputs, missing: str) -> Any:
     """How many clusters have a usable row, as an int32 scalar. 0 without clusters."""
     if inputs.clusters is None:
-        return np.zeros((), np.int32)
+        return jax.device_put(np.int32(0))
     if not is_traced(inputs):
-        return np.array(len(np.unique(inputs.clusters[usable_rows(inputs, missing)])), np.int32)
+        codes = np.unique(inputs.clusters[usable_rows(inputs, missing)])
+        return jax.device_put(np.int32(len(codes)))
     if missing == "impute":
         usable = jnp.isfinite(inputs.y).any(axis=1)
     else:
@@ -132,7 +133,7 @@ def _known_rows(inputs: Inputs, missing: str) -> np.ndarray:
 
 
 def _spent_between(inputs: Inputs, rows: np.ndarray, leaders: np.ndarray, count: int) -> int:
-    """How many regressors vary only between clusters. ``leaders`` are their clusters' first rows."""
+    """How many regressors vary only between clusters, whose first rows are the ``leaders``."""
 
     def is_between(column: np.ndarray) -> bool:
         own = column[rows]

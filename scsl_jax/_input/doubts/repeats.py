@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def warn_of_repeated_labels(tables: Mapping[str, Table], covariates: Sequence[Co
             )
             return
     adjusted = {column.source for column in covariates if column.kind in ("level", "absorbed")}
-    labels = {}
+    labels: dict[str, Any] = {}
     for table in tables.values():
         if table.labels is not None and table.labels.nlevels > 1:
             index = table.labels.to_frame(index=False, allow_duplicates=True)

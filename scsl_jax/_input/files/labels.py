@@ -21,22 +21,32 @@ class Labels(NamedTuple):
     """Those of them that the file has."""
     own: list[str]
     """What the file's format marks as ids, such as row names."""
+    clusters: str | None = None
+    """The name that the user gave for the clusters. With one, an id may repeat."""
 
     @property
     def columns(self) -> list[str]:
         """The id first. ``--id FID,IID`` means the individual, not the family."""
         return list(dict.fromkeys([*(self.own if self.is_own else self.found[:1]), *self.own]))
 
+    def texts(self, names: Sequence[str]) -> list[str]:
+        """The columns that are read as text, so that 007 is not 7."""
+        return list(
+            dict.fromkeys([*self.columns, *(named(self.clusters, names) if self.clusters else ())])
+        )
+
     @property
     def is_own(self) -> bool:
         return not self.found or (bool(self.own) and self.own[0] in self.found)
 
 
-def find_labels(names: Sequence[str], asked: Sequence[str], own: list[str]) -> Labels:
+def find_labels(
+    names: Sequence[str], asked: Sequence[str], own: list[str], clusters: str | None
+) -> Labels:
     found = [name for word in split_words(asked, names) for name in named(word, names)]
     if asked and not found and not own:
         raise _no_id(asked, names)
-    return Labels(asked, found, own)
+    return Labels(asked, found, own, clusters)
 
 
 def index_by_id(frame: pd.DataFrame, labels: Labels, unit: str) -> pd.DataFrame:
@@ -51,12 +61,16 @@ def index_by_id(frame: pd.DataFrame, labels: Labels, unit: str) -> pd.DataFrame:
         frame, ids = frame[ids.notna()], ids.dropna()
     if labels.is_own and others and not ids.is_unique:  # PLINK's are unique within a family
         ids = frame[others[0]].fillna("0") + " " + ids
-    if not ids.is_unique:
+    if not ids.is_unique and not (labels.asked and labels.clusters):
         repeats = ids[ids.duplicated()]
         problem = f"{unit} {repeats.index[0]} repeats the id {quoted(repeats[:1])}."
         if labels.asked:
-            raise ValueError(f"{problem} Keep one row for each subject.")
-        warn(f"In the column of row names, {problem} {NOT_INDEPENDENT}")
+            raise ValueError(
+                f"{problem} Keep one row for each subject, or allow for repeats with "
+                f"--clusters {name}"
+            )
+        if not labels.clusters:
+            warn(f"In the column of row names, {problem} {NOT_INDEPENDENT}")
         return _with_index(frame, pd.RangeIndex(len(frame)))
     index = pd.Index(ids.tolist(), name=None if name in ROW_NAMES else name)
     if labels.asked and not labels.found and are_row_numbers(index):

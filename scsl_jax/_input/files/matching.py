@@ -58,7 +58,7 @@ def _with_uncalled_samples(sheets: Mapping[str, Sheet]) -> Frames:
     clinical = next((path for path, sheet in sheets.items() if not sheet.is_maf), None)
     for path, sheet in sheets.items():
         if clinical and sheet.is_maf:
-            ids = frames[clinical].index
+            ids = frames[clinical].index.unique()
             genes = at_level_of(sheet.frame, ids)
             _shared_ids({path: genes.index, clinical: ids})  # or zeros would hide a mismatch
             added = ids[ids.isin(genes.index)] if sheet.lists_all_sequenced else ids
@@ -67,7 +67,7 @@ def _with_uncalled_samples(sheets: Mapping[str, Sheet]) -> Frames:
 
 
 def _by_id(frames: Frames) -> Frames:
-    indexes = {path: frame.index for path, frame in frames.items()}
+    indexes = {path: frame.index.unique() for path, frame in frames.items()}
     shared = _shared_ids(indexes)
     if counts := _count_others(indexes, shared):
         if any(map(are_row_numbers, indexes.values())):
@@ -76,7 +76,22 @@ def _by_id(frames: Frames) -> Frames:
                 "rows with --id or, if they match by position, save them without row names."
             )
         warn(f"Used the {len(shared):,} ids that are in every file, and left out {counts}.")
-    return {p: f if f.index.equals(shared) else f.reindex(shared) for p, f in frames.items()}
+    visits = {p: f[f.index.isin(shared)] for p, f in frames.items() if not f.index.is_unique}
+    frames = frames | visits
+    order = _order_of_rows({path: frame.index for path, frame in visits.items()}, shared)
+    return {p: f if f.index.equals(order) else f.reindex(order) for p, f in frames.items()}
+
+
+def _order_of_rows(indexes: Mapping[str, pd.Index], shared: pd.Index) -> pd.Index:
+    """A file whose ids repeat gives the rows, and the other files' rows are repeated to match."""
+    repeating = {path: index for path, index in indexes.items() if not index.is_unique}
+    order = next(iter(repeating.values()), shared)
+    if not all(map(order.equals, repeating.values())):
+        raise ValueError(
+            f"Ids repeat in {' and '.join(repeating)}, and not row for row, so the rows cannot be "
+            "matched. Give --id a column that names each row, such as the sample or the visit."
+        )
+    return order
 
 
 def _shared_ids(indexes: Mapping[str, pd.Index]) -> pd.Index:

@@ -44,6 +44,8 @@ class Request(NamedTuple):
     """The id is the first of these columns that the file has."""
     prefix: str = ""
     """Columns with no names are numbered after this."""
+    clusters: str | None = None
+    """The column, of this file or another, that says which rows belong together."""
 
 
 def read_sheet(request: Request) -> Sheet:
@@ -64,7 +66,7 @@ def read_sheet(request: Request) -> Sheet:
 
 
 def _from_grid(grid: Grid, request: Request) -> Sheet:
-    path, form, ids, prefix = request
+    path, form, ids, prefix, clusters = request
     outline = find_outline(grid)
     names = _names(outline, prefix) if outline.header else plink.implied_names(path, outline.width)
     names = names or [f"{prefix}{i}" for i in range(outline.width)]
@@ -74,12 +76,13 @@ def _from_grid(grid: Grid, request: Request) -> Sheet:
 
     pedigree = plink.id_columns(path, names, [] if outline.header else outline.sample)
     first = next(n for i, n in enumerate(names) if n or any(row[i] for row in outline.sample))
-    labels = find_labels(names, ids, pedigree or ([first] if first in ROW_NAMES else []))
-    columns, mark = _read_columns(grid, outline, [n in labels.columns for n in names], request)
+    labels = find_labels(names, ids, pedigree or ([first] if first in ROW_NAMES else []), clusters)
+    texts = labels.texts(names)
+    columns, mark = _read_columns(grid, outline, [n in texts for n in names], request)
     if not outline.header and not columns[-1].count():  # every line ends in a separator
         names[-1] = ""
 
-    frame = finish_columns(_with_names(columns, names), mark, form.na, labels.columns)
+    frame = finish_columns(_with_names(columns, names), mark, form.na, texts)
     if pedigree:
         frame = plink.without_missing_codes(frame, path)
     return _labelled(frame, labels, "line")
@@ -95,9 +98,10 @@ def _from_frame(frame: pd.DataFrame, request: Request) -> Sheet:
     if wanted := maf.maf_columns(list(frame)):
         calls = frame.iloc[:, list(wanted)].set_axis(list(wanted.values()), axis=1)
         return _from_calls(calls, [], request.path)
-    labels = find_labels(list(frame), request.ids, list(frame)[: len(stored)])
-    frame = frame.assign(**{name: tidy_column(frame[name]) for name in labels.columns})
-    return _labelled(finish_columns(frame, None, request.form.na, labels.columns), labels, "row")
+    labels = find_labels(list(frame), request.ids, list(frame)[: len(stored)], request.clusters)
+    texts = labels.texts(list(frame))
+    frame = frame.assign(**{name: tidy_column(frame[name]) for name in texts})
+    return _labelled(finish_columns(frame, None, request.form.na, texts), labels, "row")
 
 
 def _from_calls(calls: pd.DataFrame, comments: Sequence[str], path: Path) -> Sheet:

@@ -45,15 +45,15 @@ def read_table(
     from scsl_jax._input.files.labels import are_row_numbers
     from scsl_jax._input.files.sheet import Request, read_sheet
     from scsl_jax._input.files.source import Format
-    from scsl_jax._input.ids import warn_of_repeated_ids
+    from scsl_jax._input.ids import names_groups, warn_of_repeated_ids
 
     if isinstance(na, Mapping):
         na = [f"{name}={code}" for name, codes in na.items() for code in _as_texts(codes)]
     form = Format(encoding, decimal, sheet, _as_texts(na))
     frame, labels, *_ = read_sheet(Request(Path(path), form, _as_texts(id)))
+    warn_of_repeated_ids({n: c for n, c in frame.items() if n not in labels or names_groups(n)})
     for name in labels:
         del frame[name]
-    warn_of_repeated_ids(frame)
     if list(frame) == [str(i) for i in range(frame.shape[1])]:
         frame.columns = pd.RangeIndex(frame.shape[1])
     if isinstance(frame.index, pd.RangeIndex):
