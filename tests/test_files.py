@@ -223,6 +223,7 @@ def test_further_codes_for_missing(read, na, expected):
         ("a.phe", "", " "),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Column 'FID' repeats")
 def test_plink_phenotypes(read, name, header, separator):
     text = f"{header}\nF1 a 1 20.5\nF1 b 2 -9\nF2 c 0 31\nF3 d -9 0\n".lstrip()
     with pytest.warns(UserWarning, match="PLINK's format"):
