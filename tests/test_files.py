@@ -223,11 +223,11 @@ def test_further_codes_for_missing(read, na, expected):
         ("a.phe", "", " "),
     ],
 )
-@pytest.mark.filterwarnings("ignore:Column 'FID' repeats")
 def test_plink_phenotypes(read, name, header, separator):
     text = f"{header}\nF1 a 1 20.5\nF1 b 2 -9\nF2 c 0 31\nF3 d -9 0\n".lstrip()
-    with pytest.warns(UserWarning, match="PLINK's format"):
+    with pytest.warns(UserWarning, match="PLINK's format|'FID' repeats") as caught:
         frame = read(text.replace(" ", separator), name)
+    assert "PLINK's format" in str(caught[0].message)
     assert list(frame.index) == list("abcd")
     assert cells(frame) == [[1, 20.5], [2, None], [None, 31], [None, 0]]
 
