@@ -7,8 +7,10 @@ import numpy as np
 from scsl_jax._core.columns.data import Events
 from scsl_jax._input.columns import Column
 from scsl_jax._input.doubts.cells import warn_of_odd_cells
+from scsl_jax._input.doubts.dependence import warn_of_dependent_rows
 from scsl_jax._input.doubts.derived import warn_of_derived_outcomes
 from scsl_jax._input.doubts.follow_up import warn_of_hindsight, warn_of_other_origins
+from scsl_jax._input.doubts.labels import warn_of_numbered_labels
 from scsl_jax._input.doubts.repeats import warn_of_repeated_labels, warn_of_repeated_rows
 from scsl_jax._input.doubts.undeclared import find_undeclared, warn_of_undeclared
 from scsl_jax._input.events.declaration import Event
@@ -28,6 +30,11 @@ def warn_of_doubts(
         warn_of_repeated_labels(tables, numbers["covariates"][0] if "covariates" in numbers else ())
         warn_of_repeated_rows([values for _, values, _ in numbers.values()])
     tiers = [part for argument, part in numbers.items() if argument != "covariates"]
+    covariates = numbers["covariates"][:2] if "covariates" in numbers else None
+    if covariates:
+        warn_of_numbered_labels(*covariates, tiers[-1][1])
+    if not is_clustered:
+        warn_of_dependent_rows(tiers[0][:2], tiers[-1][:2], covariates)
     names = {column.source for columns, *_ in numbers.values() for column in columns}
     for t, (columns, values, events) in enumerate(tiers[1:], 1):
         undeclared = find_undeclared(columns, values, names)
