@@ -100,3 +100,15 @@ def test_independent_rare_columns_hold_the_level_far_into_the_tail():
         assert stats.binomtest(np.sum(p < level), p.size, level, "greater").pvalue > 0.01
     # Three coincidences are needed, where 0.4 are expected: a chance of about 0.007.
     assert np.mean(p < 0.05) > 0.003
+
+
+def test_weak_pairs_of_a_large_table_stay_near_their_exact_p_values():
+    rng = np.random.default_rng(5)
+    X, Y = rng.binomial(1, 0.3, (1000, 72)), rng.binomial(1, 0.4, (1000, 3))
+    quick, exact = (run_scsl(KEY, X, Y, Config(stop_p=stop_p)) for stop_p in (0.3, 1.0))
+    for name in ("p_values", "total_p_values"):
+        own, right = (np.asarray(getattr(result, name)) for result in (quick, exact))
+        is_weak = (own > 0.1) & (own < 1)
+        assert is_weak.sum() > 20
+        np.testing.assert_allclose(own[is_weak], right[is_weak], atol=0.06)
+        np.testing.assert_allclose(own[own < 0.09], right[own < 0.09], rtol=0.05)

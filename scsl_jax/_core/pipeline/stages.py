@@ -38,6 +38,8 @@ from scsl_jax._core.regression.solver import Regressions
 from scsl_jax._core.search.strategies.interface import Strategy
 from scsl_jax._core.status import Status
 
+_FEW_PAIRS = 200  # whose weak ones would fill a few blocks, so that it saves little to skip them
+
 
 class Diagnostics(NamedTuple):
     """The findings that need no search."""
@@ -164,6 +166,7 @@ def _start(
         log_odds, errors = by_pair(pool_estimates, totals.log_ratios, totals.errors)
         in_bulk = by_pair(pool_scores, totals.robust).ravel()
         is_weak = jnp.maximum(jnp.abs(screen), jnp.abs(totals.screen[0].ravel())) < shared.weak_z
+        is_weak &= jnp.sum(frame.span[:p] > 0) * shared.varies.sum() > _FEW_PAIRS
         in_bulk = jnp.where(is_weak & (jnp.abs(in_bulk) < shared.weak_z), in_bulk, jnp.inf)
     else:
         screen = jnp.where(choice.misfit.may_hide(j, k), jnp.inf, screen)
