@@ -34,7 +34,7 @@ def run(args: Namespace) -> None:
     frame = result.to_frame(args.fdr, args.method)
     if args.out:
         outputs.write_table(frame, args.out)
-    summary = render.summarise(frame, result.columns(), args.fdr, args.method, limit=20)
+    summary = result._summary(frame, args.fdr, args.method, limit=20)
     print(render.text(summary), file=sys.stderr if args.out == outputs.STDOUT else sys.stdout)
     if args.report:
         with atomic_write(args.report) as file:

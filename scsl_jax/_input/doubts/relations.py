@@ -200,7 +200,7 @@ def _is_rounded(column: np.ndarray, residuals: np.ndarray) -> bool:
 
 def _unusual_rows(column: np.ndarray) -> int:
     """How many rows do not hold the column's commonest value."""
-    return len(column) - np.unique(column, return_counts=True)[1].max()
+    return len(column) - int(np.unique(column, return_counts=True)[1].max())
 
 
 def _is_graded(values: np.ndarray) -> np.ndarray:
