@@ -13,6 +13,7 @@ CHOICES = {
     "missing": ("drop", "impute", "error"),
     "sets": ("all", "ordered"),
     "adjust": ("flexible", "linear"),
+    "hold": ("auto", "all", "selected"),
 }
 
 
@@ -42,6 +43,8 @@ class Config:
         descents: The most starts of the descent by single flips, taken in twos; 0 leaves it out.
         trace: Keep each search's smallest |T| so far, step by step, in ``Result.traces``.
         memory_gib: Working memory for each device. By default, half of the device's own.
+        hold: Which other X are held fixed: ``"all"``, or the few ``"selected"`` for each outcome,
+            for X that are many or nearly alike. ``"auto"`` takes all if there are rows enough.
     """
 
     predictor: str | Predictor = "linear"
@@ -57,6 +60,7 @@ class Config:
     descents: int = 48
     trace: bool = False
     memory_gib: float | None = None
+    hold: Literal["auto", "all", "selected"] = "auto"
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:

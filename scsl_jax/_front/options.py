@@ -14,6 +14,7 @@ SETTINGS = (
     "search",
     "sets",
     "adjust",
+    "hold",
     "missing",
     "imputations",
     "stop_p",
@@ -94,6 +95,7 @@ def build_parser() -> Parser:
     add("--search", choices=CHOICES["search"], help="how sets are proposed")
     add("--sets", choices=CHOICES["sets"], help="ordered has more power, and assumes more")
     add("--adjust", choices=CHOICES["adjust"], help="linear leaves out curves and products")
+    add("--hold", choices=CHOICES["hold"], help="selected is for X that are many or nearly alike")
     add("--missing", choices=CHOICES["missing"], help="what to do with gaps (default: drop)")
     add("--imputations", type=int, metavar="N", help="draws for --missing impute (default: 10)")
     add("--stop-p", type=float, metavar="P", help="stop a pair, with p = 1, once it passes this")

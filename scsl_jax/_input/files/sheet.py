@@ -46,6 +46,8 @@ class Request(NamedTuple):
     """Columns with no names are numbered after this."""
     clusters: str | None = None
     """The column, of this file or another, that says which rows belong together."""
+    transpose: bool = False
+    """Whether the file has a column for each subject."""
 
 
 def read_sheet(request: Request) -> Sheet:
