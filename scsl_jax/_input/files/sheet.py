@@ -68,7 +68,7 @@ def read_sheet(request: Request) -> Sheet:
 
 
 def _from_grid(grid: Grid, request: Request) -> Sheet:
-    path, form, ids, prefix, clusters = request
+    path, form, ids, prefix, clusters, _ = request
     outline = find_outline(grid)
     names = _names(outline, prefix) if outline.header else plink.implied_names(path, outline.width)
     names = names or [f"{prefix}{i}" for i in range(outline.width)]
