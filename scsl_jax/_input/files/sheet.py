@@ -109,7 +109,7 @@ def _from_frame(frame: pd.DataFrame, request: Request) -> Sheet:
 def _from_calls(calls: pd.DataFrame, comments: Sequence[str], path: Path) -> Sheet:
     sequenced = maf.sequenced_samples(comments)
     genes = maf.samples_by_genes(calls.apply(tidy_column), sequenced, str(path))
-    return Sheet(genes, is_maf=True, lists_all_sequenced=len(set(sequenced)) == len(genes))
+    return Sheet(genes, is_maf=True, lists_all_sequenced=bool(sequenced))
 
 
 def _names(outline: Outline, prefix: str) -> list[str]:
