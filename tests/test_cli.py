@@ -119,6 +119,8 @@ def test_names_stay_text_and_warnings_take_one_line(scsl):
         ("run X.csv absent.csv", "absent.csv: No such file"),
         ("run X.csv Y.csv --covariates agee", "Did you mean 'age'?"),
         ("run X.csv Y.csv --covariates age --drop age", "two roles"),
+        ("run --transpose X.csv Y.csv", "Put the files first"),
+        ("run X.csv --transpose Y.csv", "Y.csv, which is not among the files"),
         ("run X.csv Y.csv --fdr 5", "between 0 and 1"),
         ("run X.csv Y.csv --seed -1", "whole number"),
         ("run X.csv Y.csv --stop-p 2", "stop_p"),

@@ -13,7 +13,7 @@ from scsl_jax import Config, read_table, run_scsl, run_stratified, run_tiered
 from scsl_jax._core.pipeline.pair import Pair
 from scsl_jax._device.checkpoint import Checkpoint
 from scsl_jax._front.options import build_parser
-from scsl_jax._front.roles import read_study
+from scsl_jax._front.roles import read_tables
 from scsl_jax._input.clusters import count_clusters
 from scsl_jax._input.dataset import read_dataset
 from scsl_jax._run import stratified, tiered
@@ -41,7 +41,7 @@ def study(tmp_path):
         for frame, path in zip(frames, paths, strict=True):
             frame.to_csv(path, index=False)
         words = ["run", *map(str, paths), *shlex.split(options)]
-        return read_study(build_parser().parse_args(words))
+        return read_tables(build_parser().parse_args(words))
 
     return read_files
 

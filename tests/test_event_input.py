@@ -14,7 +14,7 @@ import pytest
 from scsl_jax import Config, run_scsl, run_stratified, run_tiered
 from scsl_jax._front import cli
 from scsl_jax._front.options import build_parser
-from scsl_jax._front.roles import read_study
+from scsl_jax._front.roles import read_tables
 from scsl_jax._input.dataset import read_dataset
 from scsl_jax._run import masked, stratified, tiered
 from scsl_jax._run.arguments import check_pairs
@@ -350,7 +350,7 @@ def files(tmp_path, monkeypatch):
 )
 def test_the_command_line_deals_out_an_events_columns(command, causes, outcomes):
     event = "" if "--event" in command else " --event death=MONTHS,status"
-    tiers, _, _, events, _ = read_study(
+    tiers, _, _, events, _ = read_tables(
         build_parser().parse_args(shlex.split(f"run {command}{event}"))
     )
     dataset = read(tiers[-1], events, tiers[0], missing="impute")

@@ -9,7 +9,7 @@ import pytest
 
 from scsl_jax import read_table
 from scsl_jax._front.options import build_parser
-from scsl_jax._front.roles import read_study
+from scsl_jax._front.roles import read_tables
 from scsl_jax._input.columns import tidy_labels
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -26,7 +26,7 @@ TP53 Frame_Shift_Del S2 NA NA
 TP53 Silent S3 Somatic NA
 TP53 Missense_Mutation S4 Wildtype NA
 KRAS Splice_Site S3 Somatic NA
-TERT 5'Flank S1 Somatic NA
+MYC 5'Flank S1 Somatic NA
 Unknown Missense_Mutation S2 Somatic NA
 """.replace(" ", "\t")
 CLINICAL = """\
@@ -52,19 +52,20 @@ def study(tmp_path, monkeypatch):
             text = content if isinstance(content, str) else content.to_csv(index=False)
             Path(name).write_text(text)
         files = "XY"[: len(contents)]
-        return read_study(build_parser().parse_args(["run", *files, *shlex.split(options)]))
+        return read_tables(build_parser().parse_args(["run", *files, *shlex.split(options)]))
 
     return study
 
 
 def test_a_cbioportal_study_as_downloaded(study):
     options = "--id SAMPLE_ID --outcomes 'DMETS_DX_*' --covariates CANCER_TYPE"
-    (x, y), covariates, *_ = study("#version 2.4\n" + CALLS, CLINICAL, options=options)
+    calls = "#version 2.4\n#sequenced_samples: S1 S2 S3 S4 S5\n" + CALLS
+    (x, y), covariates, *_ = study(calls, CLINICAL, options=options)
     assert x.to_dict("list") == {"KRAS": [0, 0, 1, 0, 0], "TP53": [0, 0, 0, 1, 1]}
     assert list(y) == ["DMETS_DX_LIVER", "DMETS_DX_LUNG"]
     assert list(y.DMETS_DX_LUNG.fillna("gap")) == ["No", "Yes", "gap", "No", "No"]
     assert list(covariates.CANCER_TYPE.str[0]) == list("GMGMM")
-    assert list(study(CALLS, CLINICAL, options=f"{options} --min-count 2").tiers[0]) == ["TP53"]
+    assert list(study(calls, CLINICAL, options=f"{options} --min-count 2").tiers[0]) == ["TP53"]
 
 
 def test_a_sample_that_was_not_sequenced_is_not_taken_for_unmutated(study):
@@ -77,7 +78,8 @@ def test_the_gdcs_aliquots_are_cut_to_the_clinical_ids(study):
     calls = CALLS.replace("\tS1", "\tTCGA-AB-0001-01A").replace("\tS2", "\tTCGA-AB-0001-06A")
     calls = calls.replace("\tS3", "\tTCGA-AB-0002-01A").replace("\tS4", "\tTCGA-AB-0003-01A")
     clinical = "case,b\nTCGA-AB-0002,1\nTCGA-AB-0001,0\nTCGA-AB-0003,0\n"
-    x, _ = study(calls, clinical, options="--id case").tiers
+    with pytest.warns(UserWarning, match="several samples of 1 patient"):
+        x, _ = study(calls, clinical, options="--id case").tiers
     assert x.to_dict("list") == {"KRAS": [1, 0, 0], "TP53": [0, 1, 0]}
 
 
@@ -92,7 +94,7 @@ def test_a_maf_from_python_names_the_classes_it_does_not_know(tmp_path):
 )
 def test_a_maf_that_does_not_match_gives_no_zeros(study, options, message):
     with pytest.raises(ValueError, match=message):
-        study(CALLS, CLINICAL, options=options)
+        study(CALLS, CLINICAL.replace("SAMPLE_ID", "TUMOUR"), options=options)
 
 
 @pytest.mark.parametrize(("name", "options"), [("id", "--id id"), ("", "")])
@@ -153,3 +155,42 @@ def test_strata_are_merged_by_spelling_unless_case_has_a_meaning():
     with pytest.warns(UserWarning, match="'colon' as 'Colon'"):
         labels = tidy_labels("site", pd.Series(["Colon", "colon", "Colon", "NA", "AA", "Aa"]))
     assert list(labels.fillna("gap")) == ["Colon", "Colon", "Colon", "gap", "AA", "Aa"]
+
+
+def test_graded_words_become_one_column_of_steps(study):
+    table = 'a,grade,mic\n1,Mild,>=32\n2,"bad, or worse",<2\n3,,4\n4,none,4\n5,MILD,refused\n'
+    options = "--order 'GRADE=None,mild,moderate,Bad, or worse' --order 'mic=<2,4,>=32'"
+    _, y = study(table, options=f"--outcomes grade mic --na refused {options}").tiers
+    assert y.fillna(-1).to_dict("list") == {"grade": [1, 3, -1, 0, 1], "mic": [2, 0, 1, 1, -1]}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--order g=low,mid", "'g' has 'high', which --order does not list"),
+        ("--order g=low,high,LOW", "different words"),
+        ("--order low,high", "takes COL=A,B,C"),
+        ("--order grade=low,high", "not a column"),
+        ("--order g=low,high --order G=high,low", "given twice"),
+        ("--order g=low,high --categorical g", "Keep one"),
+    ],
+)
+def test_an_order_that_does_not_fit_is_refused(study, options, message):
+    with pytest.raises(ValueError, match=message):
+        study("a,g\n1,low\n2,high\n3,low\n", options=f"--outcomes g {options}")
+
+
+BY_GENE = pd.DataFrame([np.arange(40) % 2, np.arange(40) % 3], ["g0", "g1"], IDS)
+BY_GENE = BY_GENE.rename_axis("Gene").reset_index()
+
+
+@pytest.mark.parametrize("options", ["--id Gene,sample", "--id sample", ""])
+def test_a_transposed_file_is_refused_as_such(study, options):
+    with pytest.raises(ValueError, match=r"header of X holds the ids of Y.*--transpose X$"):
+        study(BY_GENE, Y, options=options)
+
+
+def test_only_the_files_that_are_named_are_transposed(study):
+    x, y = study(BY_GENE, Y[::-1], options="--id Gene,sample --transpose ./X").tiers
+    assert list(x.g1) == list(np.arange(40) % 3)
+    assert list(y.b) == list(Y.b)

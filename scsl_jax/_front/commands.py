@@ -10,7 +10,7 @@ import numpy as np
 from scsl_jax import Config, run_scsl, run_stratified, run_tiered
 from scsl_jax._front import outputs
 from scsl_jax._front.options import SETTINGS
-from scsl_jax._front.roles import read_study
+from scsl_jax._front.roles import read_tables
 from scsl_jax._input.clusters import require_mode_for_clusters
 from scsl_jax._input.events.declaration import require_mode_for_events
 from scsl_jax._results import display, render
@@ -89,7 +89,7 @@ def demo(args: Namespace) -> None:
 @keeps_origin
 def _analyse(args: Namespace, cfg: Config) -> Findings:
     """Read the files and run, so that the result keeps the warnings of both."""
-    tiers, covariates, strata, events, clusters = read_study(args)
+    tiers, covariates, strata, events, clusters = read_tables(args)
 
     key = jax.random.key(np.uint32(args.seed))
     options = {

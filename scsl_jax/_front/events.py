@@ -13,7 +13,7 @@ def resolve_events(
     events: dict[str, tuple[str, ...]] = {}
     for option in options:
         name, _, listing = map(tidy, option.partition("="))
-        words = _split(listing, known)
+        words = split_listing(listing, known)
         if not name or len(words) not in (2, 3) or not all(words):
             raise ValueError(
                 f"--event takes NAME=TIME,STATUS or NAME=TIME,STATUS,ENTRY, as in "
@@ -25,8 +25,8 @@ def resolve_events(
     return events
 
 
-def _split(listing: str, known: Collection[str]) -> list[str]:
-    """At the commas, except those within a column's own name."""
+def split_listing(listing: str, known: Collection[str]) -> list[str]:
+    """At the commas, except those within a name that is ``known``."""
     parts, words = listing.split(","), []
     while parts:
         fitting = (n for n in range(len(parts), 0, -1) if named(",".join(parts[:n]), known))

@@ -25,6 +25,8 @@ SETTINGS = (
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         """Leave the one line of a mistake to ``main``, in place of the whole usage text."""
+        if message.endswith("required: FILE"):
+            message += ". Put the files first: an option that takes a list takes all that follows"
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
@@ -37,7 +39,8 @@ def build_parser() -> Parser:
         "run",
         help="analyse your own tables",
         description="Test every edge from early variables X to later outcomes Y. "
-        "Reads CSV, TSV, xlsx, Parquet, Stata, MAF and PLINK tables, gzipped or not. "
+        "Reads CSV, TSV, xlsx, Parquet, Stata, MAF and PLINK tables, gzipped or not, "
+        "and cBioPortal studies. "
         "Lists of columns take patterns, such as 'DMETS_*'.",
     )
     run.add_argument(
@@ -46,7 +49,7 @@ def build_parser() -> Parser:
         type=Path,
         metavar="FILE",
         help="X and Y; or one table, with --outcomes or --event; or three or more tiers, "
-        "earliest first",
+        "earliest first; or a cBioPortal study's folder or archive",
     )
 
     names: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COL"}
@@ -68,12 +71,19 @@ def build_parser() -> Parser:
     )
     add("--id", metavar="COL", help="match rows by this column; A,B if its name differs by file")
     add("--categorical", **names, help="read these as levels, even if they hold numbers")
+    add(
+        "--order",
+        action="append",
+        default=[],
+        metavar="COL=A,B,C",
+        help="read this column's words as the steps 0, 1, 2; repeat for each column",
+    )
     add("--drop", **names, help="leave these out")
     add(
         "--min-count",
         type=count,
         metavar="N",
-        help="leave out binary X that are rarer",
+        help="leave out binary X that are rarer (default: 10 for a study, and else 0)",
     )
     add(
         "--metadata",
@@ -85,6 +95,8 @@ def build_parser() -> Parser:
     add = run.add_argument_group("reading").add_argument
     codes: dict[str, Any] = names | {"metavar": "VALUE"}
     add("--na", **codes, help="further codes for missing, as -9; or for one column, as age=999")
+    files: dict[str, Any] = names | {"metavar": "FILE", "type": Path}
+    add("--transpose", **files, help="those of the files that have a column for each subject")
     add("--encoding", help="for a file that is not Unicode, if the detected one is wrong")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , where a file leaves doubt")
     add("--sheet", metavar="NAME", help="the sheet to read, in workbooks that have several")
@@ -96,7 +108,11 @@ def build_parser() -> Parser:
     add("--sets", choices=CHOICES["sets"], help="ordered has more power, and assumes more")
     add("--adjust", choices=CHOICES["adjust"], help="linear leaves out curves and products")
     add("--hold", choices=CHOICES["hold"], help="selected is for X that are many or nearly alike")
-    add("--missing", choices=CHOICES["missing"], help="what to do with gaps (default: drop)")
+    add(
+        "--missing",
+        choices=CHOICES["missing"],
+        help="what to do with gaps (default: impute for a study, and else drop)",
+    )
     add("--imputations", type=int, metavar="N", help="draws for --missing impute (default: 10)")
     add("--stop-p", type=float, metavar="P", help="stop a pair, with p = 1, once it passes this")
     add("--memory-gib", type=float, metavar="GIB", help="working memory for each device")

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import pandas as pd
 
 from scsl_jax._front.events import resolve_events
+from scsl_jax._front.orders import as_steps, resolve_orders
+from scsl_jax._front.sheets import read_sheets
 from scsl_jax._input.files.matching import match_rows
 from scsl_jax._input.files.names import matching, named, not_a_column, split_words
-from scsl_jax._input.files.sheet import Request, Sheet, read_sheet
-from scsl_jax._input.files.source import Format
+from scsl_jax._input.files.sheet import Sheet
 from scsl_jax._input.ids import names_groups, warn_of_repeated_ids
 from scsl_jax._support.messages import quoted
 
 
-class Study(NamedTuple):
+class Tables(NamedTuple):
     tiers: list[pd.DataFrame]
     covariates: pd.DataFrame
     strata: pd.Series | None
@@ -24,13 +25,13 @@ class Study(NamedTuple):
     clusters: pd.Series | None
 
 
-def read_study(args: Namespace) -> Study:
+def read_tables(args: Namespace) -> Tables:
     """Read the files of ``scsl run``, and deal their columns out as its options say."""
-    sheets = {str(request.path): read_sheet(request) for request in _requests(args)}
+    sheets = read_sheets(args)
     variables = [_variables(sheet) for sheet in sheets.values()]
     source = len(args.files) - 1  # of the outcomes
     events = resolve_events(args.event, variables[source], {n for ns in variables for n in ns})
-    roles = _roles(args, list(sheets.values()), events)
+    roles = assign_roles(args, list(sheets.values()), source, events)
     if source and not args.outcomes:
         del roles["outcomes"]  # the whole file, and not only its events
     taken = {name for names in roles.values() for name in names}
@@ -50,59 +51,58 @@ def read_study(args: Namespace) -> Study:
         for frame in frames:
             warn_of_repeated_ids(frame[[name for name in frame if name in idle]])
             idle -= families.intersection(frame)  # each of PLINK's files has them
-    for name in _resolve(args.categorical, list(sheets.values()), "--categorical"):
-        frames = [f.astype({name: "category"}) if name in f else f for f in frames]
+    frames = recode(args, list(sheets.values()), frames)
+    first, *later = (frames[source][names] for source, names in tiers)
+    if args.min_count:
+        first = without_rare(first, args.min_count)
+    return gather_roles([first, *later], frames, roles, events)
 
+
+def recode(
+    args: Namespace, sheets: Sequence[Sheet], frames: list[pd.DataFrame]
+) -> list[pd.DataFrame]:
+    """Apply ``--categorical`` and ``--order``."""
+    levels = _resolve(args.categorical, sheets, "--categorical")
+    orders = resolve_orders(args.order, {name for sheet in sheets for name in _variables(sheet)})
+    if both := [name for name in orders if name in levels]:
+        raise ValueError(f"{quoted(both)} is given to --order and to --categorical. Keep one.")
+    for name in levels:
+        frames = [f.astype({name: "category"}) if name in f else f for f in frames]
+    for name, words in orders.items():
+        frames = [f.assign(**{name: as_steps(f[name], words)}) if name in f else f for f in frames]
+    return frames
+
+
+def gather_roles(
+    tiers: list[pd.DataFrame],
+    frames: list[pd.DataFrame],
+    roles: Mapping[str, Sequence[str]],
+    events: dict[str, tuple[str, ...]],
+) -> Tables:
     def gather(role: str) -> pd.DataFrame:
         return pd.DataFrame({name: _only_column(name, frames) for name in roles[role]})
 
-    first, *later = (frames[source][names] for source, names in tiers)
-    return Study(
-        [_without_rare(first, args.min_count) if args.min_count else first, *later],
+    return Tables(
+        tiers,
         gather("covariates"),
-        gather("strata").iloc[:, 0] if args.strata else None,
+        gather("strata").iloc[:, 0] if roles["strata"] else None,
         events,
-        gather("clusters").iloc[:, 0] if args.clusters else None,
+        gather("clusters").iloc[:, 0] if roles["clusters"] else None,
     )
-
-
-def _requests(args: Namespace) -> list[Request]:
-    count = len(args.files)
-    if count == 1 and not (args.outcomes or args.event):
-        raise ValueError("Give two files, X and Y, or one file and its --outcomes or --event.")
-    if count > 2 and (args.strata or args.outcomes):
-        option = "--strata" if args.strata else "--outcomes"
-        raise ValueError(f"{option} works with X and Y, not with three or more tiers.")
-    if args.metadata and not (args.covariates or args.strata or args.clusters):
-        raise ValueError(
-            "--metadata is read only for --covariates and --strata, or --clusters. Name them."
-        )
-    prefixes = list("XY"[:count]) if count <= 2 else [f"T{tier}_" for tier in range(count)]
-    files = dict(zip(args.files, prefixes, strict=True))
-    if len(files) < count or args.metadata in files:
-        raise ValueError("A file is given twice. To split one table, use --outcomes.")
-    if args.metadata:
-        files[args.metadata] = "Z"
-
-    form = Format(args.encoding, args.decimal, args.sheet, tuple(args.na))
-    ids = [args.id] if args.id else []
-    # With a name for each file, each tries its own first.
-    own = args.id.split(",") if args.id and args.id.count(",") == len(files) - 1 > 0 else []
-    return [
-        Request(path, form, [*own[i : i + 1], *ids], prefix, args.clusters)
-        for i, (path, prefix) in enumerate(files.items())
-    ]
 
 
 def _variables(sheet: Sheet) -> list[str]:
     return [name for name in sheet.frame if name not in sheet.labels]
 
 
-def _roles(
-    args: Namespace, sheets: Sequence[Sheet], events: Mapping[str, Sequence[str]]
+def assign_roles(
+    args: Namespace, sheets: Sequence[Sheet], source: int, events: Mapping[str, Sequence[str]]
 ) -> dict[str, list[str]]:
-    """A column's own name outranks a pattern that fits it, and so does --drop."""
-    last = [sheets[len(args.files) - 1]]
+    """A column's own name outranks a pattern that fits it, and so does --drop.
+
+    The outcomes are in the sheet at ``source``.
+    """
+    last = [sheets[source]]
     known = [name for sheet in sheets for name in sheet.frame]
     # An event's columns are outcomes, and its name stands for them.
     outcomes = [*split_words(args.outcomes, known), *events]
@@ -155,7 +155,7 @@ def _only_column(name: str, frames: list[pd.DataFrame]) -> pd.Series:
     return first
 
 
-def _without_rare(causes: pd.DataFrame, least: int) -> pd.DataFrame:
+def without_rare(causes: pd.DataFrame, least: int) -> pd.DataFrame:
     """Leave out the columns of at most two values in which one is seen under ``least`` times."""
 
     def is_rare(column: pd.Series) -> bool:

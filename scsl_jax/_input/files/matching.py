@@ -1,7 +1,7 @@
 """Putting the rows of several files side by side."""
 
 from collections.abc import Collection, Mapping
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scsl_jax._input.files.labels import are_row_numbers
 from scsl_jax._input.files.maf import at_level_of
 from scsl_jax._input.files.sheet import Sheet
 from scsl_jax._input.ids import as_ids
-from scsl_jax._support.messages import listed, quoted, warn
+from scsl_jax._support.messages import counted, listed, quoted, warn
 
 Frames = dict[str, pd.DataFrame]
 
@@ -21,14 +21,35 @@ def match_rows(sheets: Mapping[str, Sheet], unused: Collection[str]) -> list[pd.
     Columns that are ``unused`` in the analysis may yet show that positions do not match.
     """
     frames = {path: sheet.frame for path, sheet in sheets.items()}
-    if len(frames) > 1 and _have_ids(frames):
-        frames = _by_id(_with_uncalled_samples(sheets))
-    elif len(frames) > 1:
-        _refuse_other_orders(sheets, unused)
-        frames = _by_position(frames)
+    try:
+        if len(frames) > 1 and _have_ids(frames):
+            frames = _by_id(_with_uncalled_samples(sheets))
+        elif len(frames) > 1:
+            _refuse_other_orders(sheets, unused)
+            frames = _by_position(frames)
+    except ValueError:
+        refuse_transposed(frames)
+        raise
     matched = [frame.set_axis(pd.RangeIndex(len(frame))) for frame in frames.values()]
     has_data = np.any([_filled_rows(frame) for frame in matched], axis=0)
     return matched if has_data.all() else [frame[has_data] for frame in matched]
+
+
+def refuse_transposed(frames: Frames) -> None:
+    """Files do not match if one has the other's subjects as its columns."""
+    for (path, frame), (other, table) in permutations(frames.items(), 2):
+        header = set(map(str, frame.columns))
+        # Ids come first in a table, whether or not they were named with --id.
+        for ids in (table.index, *(column for _, column in table.iloc[:, :3].items())):
+            if isinstance(ids, pd.RangeIndex) or ids.dtype.kind == "f":
+                continue
+            subjects = set(map(str, ids.dropna().unique()))
+            shared = sorted(header & subjects)
+            if len(shared) > 2 and 2 * len(shared) > min(len(header), len(subjects)):
+                raise ValueError(
+                    f"The header of {path} holds the ids of {other}, such as {quoted(shared[:1])}, "
+                    f"so it is transposed. Read its columns as rows with --transpose {path}"
+                ) from None
 
 
 def _filled_rows(frame: pd.DataFrame) -> np.ndarray:
@@ -59,9 +80,17 @@ def _with_uncalled_samples(sheets: Mapping[str, Sheet]) -> Frames:
     for path, sheet in sheets.items():
         if clinical and sheet.is_maf:
             ids = frames[clinical].index.unique()
-            genes = at_level_of(sheet.frame, ids)
+            genes = at_level_of(sheet.frame, ids, path)
             _shared_ids({path: genes.index, clinical: ids})  # or zeros would hide a mismatch
-            added = ids[ids.isin(genes.index)] if sheet.lists_all_sequenced else ids
+            is_named = ids.isin(genes.index)
+            added = ids[is_named] if sheet.lists_all_sequenced else ids
+            if len(uncalled := ids[~is_named]) and not sheet.lists_all_sequenced:
+                warn(
+                    f"{path} has no call for {counted(len(uncalled), 'sample')} of the "
+                    f"{len(ids):,} in {clinical}, such as {quoted(uncalled[:1])}, which were taken "
+                    "as unmutated. If some were not sequenced, remove their rows, or list the "
+                    "others in a first line of the MAF: #sequenced_samples: A B C"
+                )
             frames[path] = genes.reindex(added.append(genes.index).unique(), fill_value=0)
     return frames
 
