@@ -7,13 +7,13 @@ import sys
 import tomllib
 from pathlib import Path
 
-NOT_ON_COLAB = {"chex"}
+NOT_ON_COLAB = {"bed-reader", "chex", "cyvcf2"}
 # Colab's versions of what chex needs. The newest chex would replace them.
 COLAB_HAS = "absl-py==1.4.0", "toolz==0.12.1"
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in [*project["dependencies"], *extras["plot"]]:
+for requirement in [*project["dependencies"], *extras["plot"], *extras["genotypes"]]:
     name, floor = requirement.split(">=")
     if not ("--colab" in sys.argv and name in NOT_ON_COLAB):
         print(f"{name}=={floor}")

@@ -295,7 +295,7 @@ def test_numbers_can_be_names(read):
         (CLEAN + "1,2\n", "line 26 has 2 cells where others have 3"),
         (CLEAN + CLEAN, "line 26 repeats the header"),
         (CLEAN + "Total,5,\n", "line 26 is a summary"),
-        (CLEAN.replace("site\n", "site\ncount,mg,\n"), "line 2 is a second header"),
+        (CLEAN.replace("site\n", "site\nmutated,given,\n"), "line 2 is a second header"),
         (CLEAN.replace("Köln", '"Köln', 1), "line 2 has a stray or unclosed quote"),
         (CLEAN.replace("dose", "site"), "repeats column names: 'site'"),
         (CLEAN.replace("dose", ""), "column 2 has no name"),

@@ -26,8 +26,8 @@ def finish_columns(
     """
     columns, errors = {}, {}
     for name, column in frame.items():
-        codes = [] if name in labels else _codes_for(name, na, frame.columns)
-        if column.dtype.kind == "O" and not _holds_containers(column):
+        codes = [] if name in labels else codes_for(name, na, frame.columns)
+        if column.dtype.kind == "O" and not holds_containers(column):
             cells = [tidy(cell) for cell in column.dropna().unique()]
             errors[name] = [cell for cell in cells if is_error(cell)]
             if gaps := errors[name] + [cell for cell in cells if cell.casefold() in codes]:
@@ -35,6 +35,8 @@ def finish_columns(
             if mark and name not in labels:
                 column = _as_numbers(column, mark)
         numbers = [float(code) for code in codes if is_number(code)]
+        if column.dtype == np.float32:  # as Stata stores 99.9
+            numbers = [float(np.float32(number)) for number in numbers]
         if numbers and column.dtype.kind in "iuf" and (coded := column.isin(numbers)).any():
             column = column.mask(coded)
         columns[name] = column
@@ -42,7 +44,7 @@ def finish_columns(
     return pd.DataFrame(columns, copy=False)
 
 
-def _codes_for(name: str, na: Sequence[str], names: Collection[str]) -> list[str]:
+def codes_for(name: str, na: Sequence[str], names: Collection[str]) -> list[str]:
     """A code is for all columns, unless it is written ``column=code``."""
     parts = [(tidy(code), *map(tidy, code.rpartition("="))) for code in na]
     return [
@@ -52,8 +54,9 @@ def _codes_for(name: str, na: Sequence[str], names: Collection[str]) -> list[str
     ]
 
 
-def _holds_containers(column: pd.Series) -> bool:
-    return not all(map(pd.api.types.is_scalar, column.dropna().head(1)))
+def holds_containers(column: pd.Series) -> bool:
+    first = column.dropna().head(1) if column.dtype == object else ()
+    return not all(map(pd.api.types.is_scalar, first))
 
 
 def _as_numbers(column: pd.Series, mark: str) -> pd.Series:

@@ -14,6 +14,14 @@ from scsl_jax._support.messages import counted, quoted
 
 Rows = dict[int, list[str]]
 
+UNIT = re.compile(
+    r"[(\[].+[)\]]|[%‰]|°.?|\D.*/.+|[\d^*×eE³⁶⁹¹²]*/\D+|per .+"
+    r"|[kcdmµμunpf]?(g|l|m[23²³]?|s|mol|eq|iu|u|pa|hz|v|w|j|gy|cal)|mm ?hg|bpm|ppm|lbs?|in|ft|oz"
+    r"|(sec(ond)?|min(ute)?|h(ou)?r|day|w(ee)?k|mo(nth)?|y(ea)?r|unit|count|point|degree)s?"
+    r"|[hdy]|percent|ratio|score",
+    re.IGNORECASE,
+)
+
 
 class Outline(NamedTuple):
     """Where the table lies in a file."""
@@ -26,6 +34,8 @@ class Outline(NamedTuple):
     """Whether rows of data may start with ``#``, as ids like #12 do."""
     above: list[str]
     sample: list[list[str]]
+    units: tuple[int, list[str]] | None = None
+    """The line of a row of units that was read past, and its units."""
 
     def rows_of_data(self, records: Records) -> Records:
         """Without comments and blank lines, and all of the table's width.
@@ -54,7 +64,7 @@ class Outline(NamedTuple):
         return records
 
 
-def find_outline(grid: Grid) -> Outline:
+def find_outline(grid: Grid, top_is_header: bool = False) -> Outline:
     """Judge from the first rows alone."""
     rows = _first_rows(grid)
     filled = [row for row in rows.values() if _filled(row)]
@@ -75,12 +85,14 @@ def find_outline(grid: Grid) -> Outline:
     first, sample = rows[top], list(below.values())
     outline = Outline(width, None, top + 1, hashes, [" ".join(r) for r in above.values()], sample)
 
-    if _heads_row_names(first, sample):
-        return outline._replace(header=["", *first])
+    if _heads_row_names(first, sample) or (top_is_header and len(first) == width - 1):
+        outline = outline._replace(header=["", *first])
+        return outline if top_is_header else past_units(outline, below)
     first = _fit(top, first, width)
-    if _is_header(first, sample):
-        _refuse_second_header(below)
+    if top_is_header:
         return outline._replace(header=first)
+    if _is_header(first, sample):
+        return past_units(outline._replace(header=first), below)
 
     outline = outline._replace(start=top, sample=[first, *sample])
     titles = {line: row for line, row in above.items() if _filled(row) and not _has_hash(row)}
@@ -111,7 +123,9 @@ def _top_line(rows: Rows, width: int) -> int:
     """The line of the header or, if there is none, of the first row of data."""
     used = max(len(_filled(row)) for row in rows.values() if len(row) <= width)
     lines = [n for n, row in rows.items() if not (_is_title(row, used) or _is_comment(row, width))]
-    # cBioPortal has four full rows that start with # above its header. PLINK's header starts so.
+    if plinks := [line for line in lines[:12] if rows[line][0] in ("#FID", "#IID")]:
+        return plinks[0]
+    # cBioPortal has four full rows that start with # above its header. NumPy's header starts so.
     plain = next((line for line in lines[:12] if not _has_hash(rows[line])), None)
     if plain and plain != lines[0] and not any(map(is_value, _filled(rows[plain]))):
         under = [rows[line] for line in lines if line > plain and len(rows[line]) == width]
@@ -209,11 +223,22 @@ def _is_like(word: str, column: list[str]) -> bool:
     return word in column or stem in stems
 
 
-def _refuse_second_header(body: Rows) -> None:
+def past_units(outline: Outline, body: Rows) -> Outline:
+    """Start below a row of units, and refuse any other second header."""
     (line, second), *rest = list(body.items())[:50]
-    if all(map(is_value, second[1:])) or not rest:
-        return
-    columns = zip(*(row for _, row in rest), strict=True)
-    numeric = [i for i, column in enumerate(columns) if all(map(is_value, set(column)))]
-    if 2 * sum(not is_value(second[i]) for i in numeric) > max(len(numeric), 1):
+    columns = zip(second, *(row for _, row in rest), strict=True)
+    above_numbers = [
+        cell.strip().lstrip("<>≤≥=")
+        for cell, *column in columns
+        if all(map(is_value, set(column))) and any(map(is_spelled_number, column))
+    ]
+    words = [cell for cell in above_numbers if not is_value(cell)]
+    has_numbers = any(map(is_spelled_number, above_numbers))
+    if words and not has_numbers and 2 * sum(bool(UNIT.fullmatch(w)) for w in words) >= len(words):
+        below = {n: row for n, row in body.items() if n > line}
+        outline = outline._replace(start=line + 1, sample=list(below.values()), units=(line, words))
+        return past_units(outline, below)
+    is_only_words = not has_numbers and len(words) == len(_filled(second))
+    if len(words) > 1 and (is_only_words or 2 * len(words) > len(above_numbers)):
         raise ValueError(f"line {line} is a second header, such as a row of units. Remove it.")
+    return outline

@@ -59,8 +59,8 @@ def index_by_id(frame: pd.DataFrame, labels: Labels, unit: str) -> pd.DataFrame:
         if (unlabelled := ids.isna() & frame.notna().any(axis=1)).any():
             raise ValueError(f"{unit} {unlabelled.idxmax()} has no {title}. Fill it in.")
         frame, ids = frame[ids.notna()], ids.dropna()
-    if labels.is_own and others and not ids.is_unique:  # PLINK's are unique within a family
-        ids = frame[others[0]].fillna("0") + " " + ids
+    if labels.is_own and others and not ids.is_unique:
+        ids = within_families(frame[[name, others[0]]])
     if not ids.is_unique and not (labels.asked and labels.clusters):
         repeats = ids[ids.duplicated()]
         problem = f"{unit} {repeats.index[0]} repeats the id {quoted(repeats[:1])}."
@@ -76,6 +76,11 @@ def index_by_id(frame: pd.DataFrame, labels: Labels, unit: str) -> pd.DataFrame:
     if labels.asked and not labels.found and are_row_numbers(index):
         raise _no_id(labels.asked, list(frame))
     return _with_index(frame, index)
+
+
+def within_families(ids: pd.DataFrame) -> pd.Series:
+    """From a column of individuals and one of families: PLINK's ids are unique only together."""
+    return ids.iloc[:, 1].fillna("0") + " " + ids.iloc[:, 0]
 
 
 def are_row_numbers(index: pd.Index) -> bool:

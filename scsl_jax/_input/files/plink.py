@@ -6,17 +6,31 @@ from pathlib import Path
 
 import pandas as pd
 
+from scsl_jax._input.files.header import Outline
 from scsl_jax._input.ids import MOST_LEVELS
-from scsl_jax._input.words import is_value
+from scsl_jax._input.words import is_value, tidy
 from scsl_jax._support.messages import quoted, warn
 
 FAM = ("FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE")
-PHENOTYPE_FILES = {".pheno", ".phen", ".phe", ".fam", ".psam"}
+SAMPLE_FILES = {".fam", ".psam"}
+PHENOTYPE_FILES = {".pheno", ".phen", ".phe", *SAMPLE_FILES}
 
 
-def implied_names(path: Path, width: int) -> list[str]:
-    """The columns of a .fam file, which has no header."""
-    return list(FAM) if ".fam" in path.suffixes and width == len(FAM) else []
+def is_named_as_plinks(path: Path) -> bool:
+    return bool({*PHENOTYPE_FILES, ".cov"} & {*path.suffixes})
+
+
+def with_implied_header(outline: Outline, path: Path) -> Outline:
+    """A .fam file has no header, even if its first row stands out. It may have more phenotypes."""
+    if not SAMPLE_FILES & set(path.suffixes) or outline.width < len(FAM) - 1:
+        return outline
+    if outline.header:
+        if not is_value(outline.header[FAM.index("SEX")]):
+            return outline
+        sample = [outline.header, *outline.sample]
+        outline = outline._replace(start=outline.start - 1, sample=sample)
+    more = (f"PHENO{i}" for i in range(2, outline.width - len(FAM) + 2))
+    return outline._replace(header=[*FAM, *more][: outline.width])
 
 
 def id_columns(path: Path, names: Sequence[str], sample: Sequence[Sequence[str]]) -> list[str]:
@@ -35,20 +49,28 @@ def id_columns(path: Path, names: Sequence[str], sample: Sequence[Sequence[str]]
     is_family = set(families) == {"0"} or len(set(families)) > MOST_LEVELS
     are_words = is_family and not any(map(is_value, {*people, *families} - {"0"}))
     are_ids = len(set(people)) == len(people) > 10 and (families == people or are_words)
-    return [names[1], names[0]] if are_ids or {*PHENOTYPE_FILES, ".cov"} & {*path.suffixes} else []
+    return [names[1], names[0]] if are_ids or is_named_as_plinks(path) else []
 
 
 def without_missing_codes(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """PLINK writes −9 for a missing value, and also 0 beside 1 for controls and 2 for cases."""
+    """PLINK writes −9 for a missing number, NONE for a category, and 0 for a sex or a status."""
     gaps, unclear = {}, []
-    for name, column in frame.select_dtypes("number").items():
-        gaps[name] = column == -9
-        counts = column[~gaps[name]].value_counts()
-        if set(counts.index) == {0, 1, 2}:
+    lists_samples = bool(SAMPLE_FILES & set(path.suffixes)) or "PAT" in frame
+    for name, column in frame.items():
+        if name == "SEX" and lists_samples:
+            gaps[name] = column.notna() & ~column.map(_is_sex).astype(bool)
+        elif column.dtype.kind == "O" and name not in FAM[:4]:
+            gaps[name] = column.isin(["NONE"])
+        elif column.dtype.kind in "iuf":
+            gaps[name] = column.isin([-9])
+            counts = column[~gaps[name]].value_counts()
+            # Only beside a 2: many write 0 and 1 for controls and cases, as PLINK's --1 allows.
+            if not {0, 2} <= set(counts.index) <= {0, 1, 2}:
+                continue
             if PHENOTYPE_FILES & set(path.suffixes) or re.match("pheno|sex$", name, re.IGNORECASE):
-                gaps[name] |= column == 0
-            elif counts.idxmin() == 0 and "PAT" not in frame:  # with PAT, these are genotypes
-                unclear.append(name)
+                gaps[name] |= column.isin([0])
+            elif len(counts) == 3 and counts.idxmin() == 0 and "PAT" not in frame:
+                unclear.append(name)  # with PAT, these are genotypes
     masked = {name: frame[name].mask(gap) for name, gap in gaps.items() if gap.any()}
     if masked:
         warn(f"{path} is in PLINK's format, so its codes for missing are gaps in {quoted(masked)}.")
@@ -58,3 +80,7 @@ def without_missing_codes(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
             f"case, pass --na {unclear[0]}=0."
         )
     return frame.assign(**masked) if masked else frame
+
+
+def _is_sex(cell: object) -> bool:
+    return tidy(cell).casefold() in ("1", "2", "m", "f", "male", "female")

@@ -31,13 +31,13 @@ class Grid(NamedTuple):
     """The decimal mark, if it is known before any cell is looked at."""
 
 
-def text_grid(file: IO[bytes], form: Format, label: str) -> Grid:
+def text_grid(file: IO[bytes], form: Format, label: str, is_plink: bool = False) -> Grid:
     """Find a text file's encoding and separator."""
     encoding, lines = survey(file, form.encoding, label)
     with as_text(file, encoding) as text:
         start = text.read(SAMPLE) + "".join(islice(text, 3))
     hint = re.match(r'"?sep=([^"\n])"?\n', start)
-    separator = hint[1] if hint else _find_separator(start.split("\n"), form.decimal)
+    separator = hint[1] if hint else _find_separator(start.split("\n"), form.decimal, is_plink)
 
     def blocks() -> Iterator[Records]:
         with as_text(file, encoding) as text:
@@ -98,10 +98,10 @@ def _reader(rows: Iterable[str], separator: str, strict: bool) -> Any:
     )
 
 
-def _find_separator(lines: list[str], decimal: str | None) -> str:
+def _find_separator(lines: list[str], decimal: str | None, is_plink: bool) -> str:
     """The separator that cuts the most lines into one and the same number of cells."""
     lines = [line for line in lines if line.strip()]
-    if lines and re.match(r"#?(FID +IID|IID +\w)", lines[0]):  # PLINK takes tabs and spaces alike
+    if _is_cut_at_any_blank([line for line in lines[:200] if line[:2] != "##"], is_plink):
         return " "
     plain = [line for line in lines if not line.startswith("#")]
     lines = (plain if len(plain) > 2 else lines)[:200]
@@ -116,6 +116,15 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     if tables[" "] and (lines[-1].startswith('"') or _are_columns(tables[" "])):
         return " "
     return ","
+
+
+def _is_cut_at_any_blank(lines: list[str], is_plink: bool) -> bool:
+    """PLINK takes tabs and spaces alike. A table with tabs may yet have spaces in its cells."""
+    if not lines or not (is_plink or re.match(r"#?(FID\s+)?IID\s", lines[0])):
+        return False
+    widths = {len(line.split()) for line in lines}
+    is_regular = len(widths) == 1 and widths != {1} and not re.search("[,;|]", lines[0])
+    return is_regular or bool(re.match(r"#?(FID +IID|IID +\w)", lines[0]))
 
 
 def _is_one_column_of_numbers(lines: list[str], decimal: str | None) -> bool:

@@ -1,28 +1,38 @@
 """One file of any kind, as a frame whose rows carry their ids."""
 
 import re
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import pandas as pd
 
 from scsl_jax._input.files import maf, plink
+from scsl_jax._input.files.bed import BY_VARIANT, is_bed, read_bed
 from scsl_jax._input.files.body import read_body
 from scsl_jax._input.files.cells import finish_columns, tidy_column
 from scsl_jax._input.files.header import Outline, find_outline
 from scsl_jax._input.files.labels import ROW_NAMES, Labels, find_labels, index_by_id
+from scsl_jax._input.files.names import split_words
 from scsl_jax._input.files.numbers import evident_mark, find_mark
+from scsl_jax._input.files.parquet import read_parquet
 from scsl_jax._input.files.records import Grid, text_grid
-from scsl_jax._input.files.source import UNREADABLE, Format, first_bytes, unpacked
-from scsl_jax._input.files.typed import is_stata, read_parquet, read_stata
+from scsl_jax._input.files.source import UNREADABLE, Format, first_bytes, peek, unpacked
+from scsl_jax._input.files.stata import is_stata, read_stata
+from scsl_jax._input.files.transposed import frame_grid, transposed
+from scsl_jax._input.files.vcf import is_vcf, read_vcf
 from scsl_jax._input.files.workbook import workbook_grid
+from scsl_jax._input.genotypes import Genotypes
 from scsl_jax._input.tables import column_names
 from scsl_jax._input.words import tidy
+from scsl_jax._support.messages import quoted, warn
 
 OTHER_FORMATS = (b"\xd0\xcf\x11\xe0", b"\x93NUMPY", b"BZh9", b"\xfd7zXZ", b"(\xb5/\xfd", b"%PDF")
 SUMMARY_ROW = re.compile(r"((grand|sub) ?)?totals?:?|sum|average|mean", re.IGNORECASE)
+# Reading swaps the warning filters, here and in pandas. Two threads would leave some behind.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class Sheet(NamedTuple):
@@ -35,6 +45,8 @@ class Sheet(NamedTuple):
     is_maf: bool = False
     lists_all_sequenced: bool = False
     """Whether a MAF says which samples were sequenced. If not, all are taken to have been."""
+    genotypes: Genotypes | None = None
+    """The variables of a .bed or VCF file, with the frame's rows. The frame has only labels."""
 
 
 class Request(NamedTuple):
@@ -53,25 +65,53 @@ class Request(NamedTuple):
 def read_sheet(request: Request) -> Sheet:
     """Read a file by its content, whatever its name."""
     try:
-        with unpacked(request.path) as file:
-            start = first_bytes(file)
-            if start.startswith(OTHER_FORMATS):
-                raise ValueError(UNREADABLE)
-            if start.startswith(b"PAR1"):
-                return _from_frame(read_parquet(file), request)
-            if is_stata(start):
-                return _from_frame(read_stata(file), request)
-            as_grid = workbook_grid if start.startswith(b"PK\3\4") else text_grid
-            return _from_grid(as_grid(file, request.form, str(request.path)), request)
+        start = peek(request.path)
+        if is_bed(request.path, start) or is_vcf(start):
+            return _from_genotypes(request, read_vcf if is_vcf(start) else read_bed)
+        with unpacked(request.path) as file, _ONE_AT_A_TIME:
+            return _from_table(file, request)
     except ValueError as error:
-        raise ValueError(f"{request.path}: {error}") from None
+        turned = ", transposed" if request.transpose else ""
+        raise ValueError(f"{request.path}{turned}: {error}") from None
+
+
+def _from_genotypes(
+    request: Request, read: Callable[[Path], tuple[Genotypes, pd.DataFrame]]
+) -> Sheet:
+    if request.transpose:
+        raise ValueError("genotypes are read with a row for each sample. Leave out --transpose.")
+    genotypes, ids = read(request.path)
+    return Sheet(ids.set_axis(genotypes.samples), list(ids), genotypes=genotypes)
+
+
+def _from_table(file: IO[bytes], request: Request) -> Sheet:
+    path, form, start = request.path, request.form, first_bytes(file)
+    if start.startswith(OTHER_FORMATS):
+        raise ValueError(UNREADABLE)
+    if is_vcf(start) or start.startswith(BY_VARIANT):
+        raise ValueError("genotypes cannot be read from a pipe. Save them to a file.")
+    if start.startswith(b"PAR1"):
+        return _from_frame(read_parquet(file), request)
+    if is_stata(start):
+        return _from_frame(read_stata(file, form.na, str(path)), request)
+    if start.startswith(b"PK\3\4"):
+        return _from_grid(workbook_grid(file, form, str(path)), request)
+    return _from_grid(text_grid(file, form, str(path), plink.is_named_as_plinks(path)), request)
 
 
 def _from_grid(grid: Grid, request: Request) -> Sheet:
-    path, form, ids, prefix, clusters, _ = request
-    outline = find_outline(grid)
-    names = _names(outline, prefix) if outline.header else plink.implied_names(path, outline.width)
-    names = names or [f"{prefix}{i}" for i in range(outline.width)]
+    path, form, ids, prefix, clusters, transpose = request
+    if transpose:
+        grid, outline = transposed(grid, next(iter(split_words(ids, ())), ""))
+        ids = [name for name in (outline.header or [])[:1] if ids and name]
+    else:
+        outline = plink.with_implied_header(find_outline(grid), path)
+    if outline.units:
+        line, units = outline.units
+        place = f"{'column' if transpose else 'line'} {line}"
+        warn(f"Left out {place} of {path}, which holds units: {quoted(units, 3)}.")
+    numbered = [f"{prefix}{i}" for i in range(outline.width)]
+    names = _names(outline, prefix) if outline.header else numbered
     if wanted := maf.maf_columns(names):
         calls = read_body(grid, outline, None, sorted(wanted), wanted).rename(columns=wanted)
         return _from_calls(calls, outline.above, path)
@@ -96,6 +136,8 @@ def _from_frame(frame: pd.DataFrame, request: Request) -> Sheet:
     names += column_names(list(frame), "the file", request.prefix)
     frame = frame.reset_index(drop=not stored, allow_duplicates=True)
     frame = frame.set_axis(column_names(list(map(tidy, names)), "the file", ""), axis=1)
+    if request.transpose:
+        return _from_grid(frame_grid(frame), request)
     frame.index += 1
     if wanted := maf.maf_columns(list(frame)):
         calls = frame.iloc[:, list(wanted)].set_axis(list(wanted.values()), axis=1)

@@ -15,6 +15,7 @@ MOST_BYTES = 2 * 2**30
 MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 20_000_000, 200_000, 500_000_000
 BLOCK = 2**24
 """How much of a file is in memory at a time."""
+GZIP = b"\x1f\x8b"
 UNREADABLE = "this is not a text table, xlsx, Parquet or Stata file. Save it as CSV."
 
 
@@ -33,6 +34,8 @@ class Format:
     decimal: str | None = None
     sheet: str | None = None
     na: tuple[str, ...] = ()
+    is_shared: bool = True
+    """Whether it may serve several files, so that its sheet need not be in each."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -53,7 +56,7 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
     with path.open("rb") as stored:
         file: Any = stored if stored.seekable() else io.BytesIO(b"".join(_blocks(stored)))
         check_size(file.seek(0, io.SEEK_END))
-        if first_bytes(file).startswith(b"\x1f\x8b"):
+        if first_bytes(file).startswith(GZIP):
             file = gzip.GzipFile(fileobj=file)
             try:
                 for _ in _blocks(file):  # its trailer knows the size only modulo 4 GiB
@@ -71,11 +74,25 @@ def first_bytes(file: IO[bytes]) -> bytes:
     return start
 
 
+def peek(path: Path) -> bytes:
+    """A file's first bytes, unpacked, however large it is. A pipe would lose them, so has none."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        if not (start := first_bytes(file)).startswith(GZIP):
+            return start
+        try:
+            return gzip.GzipFile(fileobj=file).read1(len(start))
+        except (OSError, EOFError, zlib.error):
+            return start
+
+
 @contextmanager
 def damage_refused(kind: str) -> Iterator[None]:
     """Around a library that reads a binary format: damage can make it raise nearly anything."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and such, which are not read
+        with warnings.catch_warnings():  # about styles and such, which are not read
+            warnings.filterwarnings("ignore", module=r"openpyxl|scsl_jax\._input\.files")
             yield
     except TooLarge:
         raise
