@@ -6,7 +6,7 @@ from itertools import combinations, permutations, product
 import numpy as np
 import pandas as pd
 
-from scsl_jax._input.files.labels import are_row_numbers
+from scsl_jax._input.files.labels import are_row_numbers, within_families
 from scsl_jax._input.files.maf import at_level_of
 from scsl_jax._input.files.sheet import Sheet
 from scsl_jax._input.ids import as_ids
@@ -23,7 +23,7 @@ def match_rows(sheets: Mapping[str, Sheet], unused: Collection[str]) -> list[pd.
     frames = {path: sheet.frame for path, sheet in sheets.items()}
     try:
         if len(frames) > 1 and _have_ids(frames):
-            frames = _by_id(_with_uncalled_samples(sheets))
+            frames = _by_id(_with_uncalled_samples(_with_families(sheets)))
         elif len(frames) > 1:
             _refuse_other_orders(sheets, unused)
             frames = _by_position(frames)
@@ -71,6 +71,18 @@ def _only_counts(index: pd.Index) -> bool:
         are_row_numbers(index)
         and any(np.array_equal(index.astype(int), np.arange(len(index)) + n) for n in (0, 1))
     )
+
+
+def _with_families(sheets: Mapping[str, Sheet]) -> Mapping[str, Sheet]:
+    """If one of PLINK's files needs the FID to tell its samples apart, all go by FID and IID."""
+    ids = {p: s.frame[list(s.labels[:2])] for p, s in sheets.items() if len(s.labels) > 1}
+    joined = {path: pd.Index(within_families(columns)) for path, columns in ids.items()}
+    if not any(index.equals(sheets[path].frame.index) for path, index in joined.items()):
+        return sheets
+    return {
+        path: sheet._replace(frame=sheet.frame.set_axis(joined[path])) if path in ids else sheet
+        for path, sheet in sheets.items()
+    }
 
 
 def _with_uncalled_samples(sheets: Mapping[str, Sheet]) -> Frames:
