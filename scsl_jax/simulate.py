@@ -1,12 +1,13 @@
 """Semi-synthetic cohorts whose true edges are known.
 
-The two kinds of confounding are those of Leiner, Manzo, Ramdas and Tansey (2025). All generators
-start from your data or from a stand-in for a tumour cohort, and work under ``jax.jit`` and
-``jax.vmap``.
+The two kinds of confounding are those of Leiner, Manzo, Ramdas and Tansey (2025). The generators
+of a ``Cohort`` start from your data or from a stand-in for a tumour cohort, and work under
+``jax.jit`` and ``jax.vmap``.
 """
 
 import math
 from numbers import Integral, Real
+from pathlib import Path
 from typing import NamedTuple
 
 import jax
@@ -18,8 +19,9 @@ from jax.typing import ArrayLike
 
 from scsl_jax._core.numerics.sweep import dot
 from scsl_jax._device.quick import quickly_compiled
+from scsl_jax._support.atomic import FilePath
 
-__all__ = ["Cohort", "real_confounding", "synthetic_confounding", "times_to_events"]
+__all__ = ["Cohort", "real_confounding", "study_folder", "synthetic_confounding", "times_to_events"]
 
 _ROWS, _FEATURES, _OUTCOMES = 4000, 10, 5
 _ROWS_AT_ONCE = 64
@@ -179,6 +181,34 @@ def times_to_events(
     edges, from_x = _direct_effects(key_beta, X, outcomes, parents)
     times = _draw_times(key_times, from_x, density)
     return Cohort(X, _censor(key_end, times, X[:, 0], follow_up), edges)
+
+
+def study_folder(
+    key: Array, folder: FilePath, *, patients: int = 1500
+) -> dict[tuple[str, str], float]:
+    """Write a made-up cBioPortal study, for ``read_study`` or ``scsl run``.
+
+    It has eight alterations, and the events relapse (``DFS``) and death (``OS``). Relapse and age
+    bring death on. The smaller of its two gene panels lacks STK11, which is often mutated together
+    with KEAP1. The genes' names are real, and their effects are not.
+
+    Args:
+        key: A JAX random key.
+        folder: A folder that is empty, or does not exist yet.
+        patients: How many there are, with one sample each.
+
+    Returns:
+        The true edges with their hazard ratios, as ``{("TP53 mutation", "OS"): 1.8, ...}``.
+    """
+    from scsl_jax._input.study.simulated import HAZARD_RATIOS, write_study  # loads pandas
+
+    _check_count("patients", patients)
+    path = Path(folder)
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise ValueError(f"{path} exists, and is not an empty folder. Name a new one.")
+    seed = np.asarray(jax.random.bits(key, (4,), jnp.uint32))
+    write_study(np.random.default_rng(seed), path, patients)
+    return dict(HAZARD_RATIOS)
 
 
 @quickly_compiled()

@@ -1,8 +1,11 @@
 """What ``scsl run`` and ``scsl demo`` do."""
 
 import sys
+import warnings
 from argparse import Namespace
+from dataclasses import replace
 from importlib.util import find_spec
+from typing import TextIO
 
 import jax
 import numpy as np
@@ -10,7 +13,8 @@ import numpy as np
 from scsl_jax import Config, run_scsl, run_stratified, run_tiered
 from scsl_jax._front import outputs
 from scsl_jax._front.options import SETTINGS
-from scsl_jax._front.roles import read_tables
+from scsl_jax._front.portal import names_a_study, plan_study, study_files
+from scsl_jax._front.roles import Tables, read_tables
 from scsl_jax._input.clusters import require_mode_for_clusters
 from scsl_jax._input.events.declaration import require_mode_for_events
 from scsl_jax._results import display, render
@@ -18,6 +22,7 @@ from scsl_jax._results.findings import Findings
 from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.table import VERDICTS
 from scsl_jax._support.atomic import atomic_write
+from scsl_jax._support.messages import warn
 from scsl_jax.simulate import synthetic_confounding
 
 
@@ -35,7 +40,7 @@ def run(args: Namespace) -> None:
     if args.out:
         outputs.write_table(frame, args.out)
     summary = result._summary(frame, args.fdr, args.method, limit=20)
-    print(render.text(summary), file=sys.stderr if args.out == outputs.STDOUT else sys.stdout)
+    print(render.text(summary), file=_prose_stream(args))
     if args.report:
         with atomic_write(args.report) as file:
             file.write(result.to_html(args.fdr, args.method).encode())
@@ -89,7 +94,8 @@ def demo(args: Namespace) -> None:
 @keeps_origin
 def _analyse(args: Namespace, cfg: Config) -> Findings:
     """Read the files and run, so that the result keeps the warnings of both."""
-    tiers, covariates, strata, events, clusters = read_tables(args)
+    tables, cfg = _read_study(args, cfg) if names_a_study(args) else (read_tables(args), cfg)
+    tiers, covariates, strata, events, clusters = tables
 
     key = jax.random.key(np.uint32(args.seed))
     options = {
@@ -105,8 +111,21 @@ def _analyse(args: Namespace, cfg: Config) -> Findings:
     return run_scsl(key, tiers[0], tiers[1], cfg, **options)
 
 
+def _read_study(args: Namespace, cfg: Config) -> tuple[Tables, Config]:
+    """Say what was chosen before the long work starts."""
+    tables, settings, notes = plan_study(args)
+    print(*notes, "", sep="\n", file=_prose_stream(args), flush=True)
+    with warnings.catch_warnings(action="ignore"):  # for the report, which keeps every warning
+        warn(" ".join(notes))
+    return tables, replace(cfg, **settings)
+
+
+def _prose_stream(args: Namespace) -> TextIO:
+    return sys.stderr if args.out == outputs.STDOUT else sys.stdout
+
+
 def _check_outputs(args: Namespace) -> None:
-    inputs = [*args.files, *filter(None, [args.metadata])]
+    inputs = [*args.files, *filter(None, [args.metadata]), *study_files(args.files[0])]
     if args.out and args.out != outputs.STDOUT:
         outputs.check_output(args.out, "--out", outputs.SEPARATORS, inputs)
     if args.report:

@@ -1,0 +1,1 @@
+"""A study in cBioPortal's file formats, as tables of alterations and outcomes."""
