@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from scsl_jax._input.advice import LEAVING_OUT
+from scsl_jax._input.grades import warn_of_grades
 from scsl_jax._input.ids import MOST_LEVELS, USE_AS_GROUPS, USE_AS_ID, refuse_numeric_id
+from scsl_jax._input.quantities import mixed_with_text, read_quantities
 from scsl_jax._input.spelling import merge_spellings, refuse_meaningful_case, warn_of_slips
 from scsl_jax._input.words import (
     DATE,
@@ -42,6 +45,9 @@ class Column(NamedTuple):
     """The value that is coded 1. For an event, the status that says it happened."""
     zero: str = ""
     """The value that it is compared with."""
+    chromosome: str = ""
+    position: int = 0
+    """Of a variant, if its file gave them."""
 
 
 class Encoded(NamedTuple):
@@ -72,7 +78,7 @@ class ManyLevels(NamedTuple):
 
 def encode(name: str, series: pd.Series) -> list[Encoded]:
     """Read a column as numbers, or as one 0/1 column for each level but the reference."""
-    parts = _encode(name, series)
+    parts = _encode(name, series, is_tested=True)
     if isinstance(parts, ManyLevels):
         raise _too_many_levels(parts)
     return parts
@@ -80,15 +86,18 @@ def encode(name: str, series: pd.Series) -> list[Encoded]:
 
 def encode_covariate(name: str, series: pd.Series) -> Sequence[Encoded | ManyLevels]:
     """A covariate may have any number of levels, as long as rows share them."""
-    parts = _encode(name, series)
+    parts = _encode(name, series, is_tested=False)
     if not isinstance(parts, ManyLevels):
         return parts
     if len(parts.counts) > _MOST_LEVELS_PER_ROW * parts.counts.total():
-        raise ValueError(f"{_like_an_id(parts)} Otherwise group it into fewer levels, or drop it.")
+        raise ValueError(
+            f"{_like_an_id(parts)} Otherwise group it into fewer levels, or drop it. {LEAVING_OUT}"
+        )
     return [parts]
 
 
-def _encode(name: str, series: pd.Series) -> list[Encoded] | ManyLevels:
+def _encode(name: str, series: pd.Series, *, is_tested: bool) -> list[Encoded] | ManyLevels:
+    """Order gives a tested column power. A covariate is adjusted for in full without it."""
     import pandas as pd
 
     if series.dtype.kind in "mM" or isinstance(series.dtype, pd.PeriodDtype):
@@ -102,9 +111,13 @@ def _encode(name: str, series: pd.Series) -> list[Encoded] | ManyLevels:
 
     declared = isinstance(series.dtype, pd.CategoricalDtype)
     ordered = declared and series.cat.ordered
-    codes, texts = _distinct_texts(name, series, declared, ordered)
-    if not declared and None in map(_as_number, texts):
-        texts = _one_spelling_each(name, codes, texts)
+    codes, cells, texts = _distinct_texts(name, series, declared, ordered)
+    if None in map(_as_number, texts):
+        keeps_levels = ordered or (declared and not is_tested and len(texts) <= MOST_LEVELS)
+        if not keeps_levels and (amounts := _quantities(name, codes, texts, declared)):
+            return [amounts]
+        if not declared:
+            texts = _one_spelling_each(name, codes, texts)
 
     numbers = [_as_number(text) for text in texts]
     is_plain = not declared or (len(texts) <= 2 and not ordered)
@@ -121,6 +134,8 @@ def _encode(name: str, series: pd.Series) -> list[Encoded] | ManyLevels:
     if not declared:
         refuse_meaningful_case(name, list(counts))
     warn_of_slips(name, counts)
+    if is_tested and not ordered and len(counts) > 2 and None in numbers:
+        warn_of_grades(name, counts, dict(zip(cells, texts, strict=True)))
     return _levels(name, codes, texts, counts, ordered)
 
 
@@ -139,8 +154,8 @@ def tidy_labels(name: str, series: pd.Series) -> pd.Series:
 
 def _distinct_texts(
     name: str, series: pd.Series, declared: bool, ordered: bool
-) -> tuple[np.ndarray, list[str]]:
-    """Each row's place in a list of the column's cells, so that each is looked at once."""
+) -> tuple[np.ndarray, pd.Index, list[str]]:
+    """Each row's place among the column's cells and their texts, so that each is looked at once."""
     try:
         codes, cells = series.factorize(sort=ordered)
     except TypeError:
@@ -149,7 +164,7 @@ def _distinct_texts(
         raise _date_error(name)
     texts = [tidy(cell) for cell in cells]
     warn_of_errors({name: texts})
-    return codes, ["" if is_error(text) else text for text in texts]
+    return codes, cells, ["" if is_error(text) else text for text in texts]
 
 
 def _count_levels(codes: np.ndarray, texts: Sequence[str]) -> Counter[str]:
@@ -160,16 +175,21 @@ def _count_levels(codes: np.ndarray, texts: Sequence[str]) -> Counter[str]:
     return counts
 
 
+def _quantities(name: str, codes: np.ndarray, texts: list[str], declared: bool) -> Encoded | None:
+    numbers = read_quantities(name, _count_levels(codes, texts), declared)
+    if not numbers:
+        return None
+    values = np.array([*(numbers.get(text, np.nan) for text in texts), np.nan])[codes]
+    return _numbers(name, values, {numbers[text]: text for text in sorted(numbers)})
+
+
 def _one_spelling_each(name: str, codes: np.ndarray, texts: list[str]) -> list[str]:
     counts = _count_levels(codes, texts)
     if all(map(DATE.match, counts)):
         raise _date_error(name)
     if any(map(is_number, counts)):
         words = [level for level in counts if _as_number(level) is None]
-        raise ValueError(
-            f"Column {name!r} mixes numbers with text: {quoted(words, 3)}. Correct or empty those "
-            "cells (--na reads them as missing), or mark the column as categorical."
-        )
+        raise mixed_with_text(name, words)
     merged = merge_spellings(name, counts)
     return [merged.get(text, text) for text in texts]
 
@@ -226,7 +246,9 @@ def _levels(
 
 def _date_error(name: str) -> ValueError:
     return ValueError(
-        f"Column {name!r} holds dates or times. Drop it, or turn it into a number such as days."
+        f"Column {name!r} holds dates or times. If they end a follow-up, subtract each subject's "
+        "starting date, and give the days with their status in events= (--event). Otherwise turn "
+        f"them into a number such as days or an age, or drop the column. {LEAVING_OUT}"
     )
 
 
@@ -237,7 +259,10 @@ def _most_levels(rows: int) -> int:
 def _too_many_levels(column: ManyLevels) -> ValueError:
     fits = len(column.counts) <= _most_levels(len(column.codes))
     keep = "mark it as categorical" if fits else "group it into fewer levels"
-    return ValueError(f"{_like_an_id(column)} {USE_AS_GROUPS} Otherwise {keep}, or leave it out.")
+    return ValueError(
+        f"{_like_an_id(column)} {USE_AS_GROUPS} If it holds amounts, write them as numbers. "
+        f"Otherwise {keep}, or leave it out. {LEAVING_OUT}"
+    )
 
 
 def _like_an_id(column: ManyLevels) -> str:

@@ -19,11 +19,12 @@ MOST_LEVELS = 30
 USE_AS_ID = "If it names the rows, match them by it: --id, or the index of each frame."
 NOT_INDEPENDENT = (
     "The tests take each row for a different subject, so repeats make p-values too small. "
-    "Say which rows belong together with clusters= (--clusters), or keep one row for each subject."
+    "Say which rows belong together with clusters= (--clusters), or keep one row for each subject, "
+    "chosen without looking at the outcomes."
 )
 USE_AS_GROUPS = (
     "If it labels groups of rows, such as families or batches, give it as clusters= (--clusters), "
-    "or as a categorical covariate."
+    "or as a categorical covariate. Only the covariate removes what the groups confound."
 )
 _FEWEST_GROUPS = 5  # a 'donor' with fewer values is a kind of donor
 

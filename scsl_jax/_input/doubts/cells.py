@@ -44,7 +44,8 @@ def warn_of_odd_cells(tables: Sequence[tuple[Sequence[Column], np.ndarray]]) -> 
         warn(
             f"Some numbers look like codes for missing: {listed(codes, 5)}. As numbers they can "
             f"give false edges. If they are codes, make them NaN, or pass --na {remedy[0]!r} for "
-            "one column, or just the code for all."
+            "one column, or just the code for all. But a code for 'none' is 0, and one for too "
+            "low or too high to measure is a limit, such as '<0.5': as gaps they would mislead."
         )
     if wild:
         warn(

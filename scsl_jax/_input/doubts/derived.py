@@ -34,5 +34,6 @@ def warn_of_derived_outcomes(
         warn(
             f"Some outcomes nearly determine one another: {listed(named, 4)}. An outcome that is "
             "derived from others, as a count, a sum or an 'any' is, erases their true edges. "
-            "Drop it, or make it a later tier."
+            "Drop it, or make it a later tier. Keep its sources: what acts through an outcome "
+            "that is left out looks direct."
         )

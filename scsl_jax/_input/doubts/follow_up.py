@@ -6,6 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from scsl_jax._core.columns.data import Events
+from scsl_jax._input.advice import FEWER_COLUMNS
 from scsl_jax._input.columns import Column
 from scsl_jax._input.doubts import relations
 from scsl_jax._support.messages import counted, listed, warn
@@ -24,7 +25,7 @@ def warn_of_few_events(names: Sequence[str], counts: np.ndarray, width: int, whe
         warn(
             f"{where}Some outcomes have very few events for {counted(width, 'column')}: "
             f"{listed(few)}. With under {wanted:,}, their tests have little power and their hazard "
-            "ratios are rough. Use fewer columns, chosen without looking at the outcomes."
+            f"ratios are rough. {FEWER_COLUMNS}"
         )
 
 
@@ -63,7 +64,7 @@ def warn_of_hindsight(columns: Sequence[Column], values: np.ndarray, events: Eve
         warn(
             f"Some outcomes seem derived from an event: {listed(dict.fromkeys(found), 4)}. An "
             "outcome that is not an event counts as known at time 0, so holding it fixed erases "
-            "the event's true edges. Drop it."
+            "the event's true edges. Drop it, unless it was indeed measured at time 0."
         )
 
 

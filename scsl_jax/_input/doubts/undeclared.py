@@ -97,7 +97,9 @@ def _is_time(values: np.ndarray) -> bool:
 
 def _is_status(column: Column) -> bool:
     meanings = {meaning_of(column.zero), meaning_of(column.one)}
-    return column.kind == "binary" and (meanings == {0, 1} or column[3:] == ("2", "1"))
+    return column.kind == "binary" and (
+        meanings == {0, 1} or (column.zero, column.one) == ("1", "2")
+    )
 
 
 def _fit(time: _Name, status: _Name, times: np.ndarray, statuses: np.ndarray) -> int:
