@@ -1,4 +1,4 @@
-"""Reading large files with ``read_table``, beside ``pandas.read_csv``.
+"""Reading large files with ``read_table``, beside ``pandas.read_csv``; and reading genotypes.
 
 Each read has a process of its own, so that its peak memory can be told.
 """
@@ -17,8 +17,12 @@ import pandas as pd
 
 from bench.helpers.common import parser, write_table
 from scsl_jax import read_table
+from scsl_jax._input.files.sheet import Request, read_sheet
+from scsl_jax._input.files.source import Format
 
 MEGABYTES = 200
+BLOCK = 1000
+"""Variants that are written or read at a time."""
 
 
 def zeros_and_ones(rng: np.random.Generator) -> pd.DataFrame:
@@ -41,6 +45,55 @@ def write_repeated(table: pd.DataFrame, path: Path) -> None:
         file.writelines([rows] * round(MEGABYTES * 1e6 / len(rows)))
 
 
+def write_bed(path: Path, samples: int, variants: int) -> None:
+    block = np.random.default_rng(0).bytes(BLOCK * samples // 4)
+    with path.open("wb") as file:
+        file.writelines([b"l\x1b\1", *[block] * (variants // BLOCK)])
+    path.with_suffix(".fam").write_text("".join(f"0 S{i} 0 0 0 -9\n" for i in range(samples)))
+    path.with_suffix(".bim").write_text("".join(f"1 rs{j} 0 {j} A G\n" for j in range(variants)))
+
+
+def write_vcf(path: Path, samples: int, variants: int) -> None:
+    calls = np.random.default_rng(0).choice(["0|0", "0|1", "1|1"], (BLOCK, samples))
+    rows = ["\t".join(row) for row in calls]
+    header = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".replace(" ", "\t")
+    with path.open("w") as file:
+        print("##fileformat=VCFv4.2", file=file)
+        print(header, *(f"S{i}" for i in range(samples)), sep="\t", file=file)
+        for j in range(variants):
+            print(1, j + 1, *".GA...", "GT", rows[j % BLOCK], sep="\t", file=file)
+
+
+def measure_genotypes(path: Path) -> dict[str, float]:
+    before, start = peak_gib(), time.process_time()
+    genotypes = read_sheet(Request(path, Format())).genotypes
+    opened = time.process_time()
+    for first in range(0, genotypes.shape[1], BLOCK):
+        genotypes.read(slice(first, first + BLOCK))
+    return {
+        "seconds to open": opened - start,
+        "seconds for all blocks": time.process_time() - opened,
+        "peak GiB": peak_gib() - before,
+    }
+
+
+def genotype_rows() -> list[dict[str, object]]:
+    rows = []
+    for kind, write, *shape in (
+        ("bed", write_bed, 50_000, 100_000),
+        ("vcf", write_vcf, 2500, 40_000),
+    ):
+        with tempfile.TemporaryDirectory() as folder, fresh_processes() as pool:
+            write(path := Path(folder, f"genotypes.{kind}"), *shape)
+            figures = pool.submit(measure_genotypes, path).result()
+        rows.append({"format": kind, "samples": shape[0], "variants": shape[1], **figures})
+    return rows
+
+
+def fresh_processes() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
+
+
 def peak_gib() -> float:
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
@@ -54,9 +107,7 @@ def measure(read: Callable[[Path], pd.DataFrame], path: Path) -> tuple[float, fl
 
 
 def best_of_three(read: Callable[[Path], pd.DataFrame], path: Path) -> tuple[float, float, float]:
-    with ProcessPoolExecutor(
-        1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
-    ) as pool:
+    with fresh_processes() as pool:
         return min(pool.map(measure, [read] * 3, [path] * 3))
 
 
@@ -80,6 +131,7 @@ def main() -> None:
             }
         )
     write_table(pd.DataFrame(rows), args.out, "reading")
+    write_table(pd.DataFrame(genotype_rows()), args.out, "reading_genotypes")
 
 
 if __name__ == "__main__":

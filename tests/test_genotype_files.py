@@ -255,6 +255,7 @@ def test_sites_without_calls_are_counted_in_a_warning(vcf):
         (vcf_text(["2 1 . G A . . . GT"], []), "no samples"),
         (vcf_text(samples="abcda"), "repeats the sample 'a'"),
         (vcf_text([]), "no site has"),
+        (vcf_text().replace(b"007", b"J\xf6rg"), "not UTF-8"),
         (vcf_text([SITES[0], "", SITES[1]]), "line 5 is empty"),
         (vcf_text([SITES[0] + " 0/1"]), "line 4 has 15 cells where the header has 14"),
         (vcf_text([SITES[0][:-4]]), "line 4 has 13 cells"),

@@ -82,6 +82,8 @@ def _opened(cyvcf2: Any, path: Path) -> Iterator[Any]:
             raise ValueError("its header is damaged. Copy or export it again.") from None
         with closing(reader):
             yield reader
+    except UnicodeDecodeError:
+        raise ValueError("an id or allele is not UTF-8 text. Save the file as UTF-8.") from None
     finally:
         cyvcf2.cyvcf2.set_htslib_log_level(LOG_WARNINGS)
 
