@@ -100,7 +100,8 @@ def _reader(rows: Iterable[str], separator: str, strict: bool) -> Any:
 
 def _find_separator(lines: list[str], decimal: str | None, is_plink: bool) -> str:
     """The separator that cuts the most lines into one and the same number of cells."""
-    lines = [line for line in lines if line.strip()]
+    # A MAF's list of samples is no row, and may be longer than the csv module lets a cell be.
+    lines = [line for line in lines if line.strip() and not line.startswith("#sequenced_samples")]
     if _is_cut_at_any_blank([line for line in lines[:200] if line[:2] != "##"], is_plink):
         return " "
     plain = [line for line in lines if not line.startswith("#")]
