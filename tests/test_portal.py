@@ -254,6 +254,7 @@ def test_files_saved_on_windows_read_the_same():
         ("samples.tsv", [POINTER], "samples.tsv: this is a Git LFS pointer"),
         ("case_lists/sequenced", [POINTER], "sequenced: this is a Git LFS pointer"),
         ("mutations.tsv", None, "names mutations.tsv, which is not there"),
+        ("meta_cna.txt", [], "meta_cna.txt: the file is empty"),
         ("samples.meta", None, "not a cBioPortal study"),
         ("mutations.meta", None, "has no mutations"),
         ("mutations.tsv", ["Hugo_Symbol,x", "a,b"], "no column Hugo_Symbol"),
@@ -273,6 +274,19 @@ def test_a_broken_study_is_refused_with_its_file(name, lines, message):
         (add if name in KINDS else write)(name, *lines)
     with pytest.raises(ValueError, match=message):
         read_study(STUDY)
+
+
+@pytest.mark.parametrize(
+    ("name", "lines", "message"),
+    [
+        ("gistic", ["Hugo_Symbol|A|B"], "gistic.tsv has no calls"),
+        ("matrix", ["SAMPLE_ID|muts", "A|p"], "no column 'mutations'.* taken as sequenced"),
+    ],
+)
+def test_a_file_that_adds_nothing_draws_a_warning(name, lines, message):
+    add(name, *lines)
+    with pytest.warns(UserWarning, match=message):
+        assert read_study(STUDY).X.shape == (4, 2)
 
 
 def test_absent_copy_number_is_said_and_a_file_elsewhere_is_not_read():

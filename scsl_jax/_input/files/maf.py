@@ -64,7 +64,7 @@ def are_mutations(calls: pd.DataFrame, label: str) -> pd.Series:
     if len(strange := classes[stands & ~counts & ~matches(classes, LEAVES_PROTEIN)]):
         warn(
             f"{label} has {counted(len(strange), 'call')} whose {CLASS} is not a standard one: "
-            f"{quoted(strange.dropna().unique(), 4)}. They do not count as mutations."
+            f"{quoted(strange.fillna('').unique(), 4)}. They do not count as mutations."
         )
     return stands & (counts | (calls[GENE] == "TERT") & matches(classes, IN_PROMOTER))
 

@@ -84,6 +84,11 @@ def _implied_panels(meta: Meta, matrix: pd.DataFrame, earlier: Mapping[str, Assa
         return pd.Series(panel, matrix.index)
     if meta.kind[1] in ("SV", "FUSION") and "mutations" in earlier:  # the same sequencing
         return earlier["mutations"].panels.reindex(matrix.index)
+    if meta.kind[1] == "MAF" and len(matrix.columns) and ANY_PROFILE not in matrix:
+        warn(
+            f"The gene panel matrix has no column {meta.fields.get('stable_id')!r}, the stable_id "
+            f"in {meta.name.name}, so every gene is taken as sequenced. Add it if panels differ."
+        )
     return matrix.get(ANY_PROFILE, pd.Series(WHOLE_GENOME, matrix.index))
 
 

@@ -91,6 +91,8 @@ def _read_files(
         for role in filter(files.__contains__, KINDS):
             with opened(role) as file:
                 profiles[role] = read_profile(Tabbed.of(file), catalogue.files[role])
+            if profiles[role].calls.empty:
+                warn(f"{catalogue.files[role].data.name} has no calls, so X has no {role}.")
     return clinical, matrix, profiles
 
 

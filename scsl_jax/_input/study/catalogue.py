@@ -99,6 +99,8 @@ def _records(path: Path) -> dict[PurePosixPath, Record]:
             start = file.read(1024)
             if _META_NAME.search(name.name) or name.parent.name == "case_lists":
                 refuse_pointer(start)
+                if not start.strip():
+                    raise ValueError("the file is empty. Download it again, or remove it.")
             encoding = encoding_of(start)
             if size <= _MOST_RECORD_BYTES and _FIELD.match(start.decode(encoding, "replace")):
                 lines = (start + file.read()).decode(encoding, "replace").splitlines()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from scsl_jax._input.files import maf
+from scsl_jax._input.files.source import check_shape
 from scsl_jax._input.study.catalogue import Meta
 from scsl_jax._input.study.tabbed import Tabbed
 
@@ -68,6 +69,7 @@ def _wide_copy_number(table: Tabbed, _: Meta) -> Profile:
     has_data = ~np.isnan(values).all(axis=1)
     # Gains and shallow losses are most of a genome, and say nothing that a 0 does not.
     is_told = ~((values > _DEEP_DELETION) & (values < _AMPLIFICATION)) & has_data[:, None]
+    check_shape(int(is_told.sum()), 1)  # each becomes a row
     rows, columns = np.nonzero(is_told)
     calls = _calls(genes, SYMBOL, SILENT).iloc[rows]
     calls = calls.assign(sample=samples[columns], kind=_copy_kinds(values[rows, columns]))
