@@ -76,7 +76,7 @@ def run_pcp(
         raise ValueError(f"alpha must be between 0 and 1, or None, not {alpha!r}.")
     if max_size is not None and not (isinstance(max_size, Integral) and max_size >= 0):
         raise ValueError(f"max_size must be a whole number from 0, or None, not {max_size!r}.")
-    inputs, layout = read_dataset(X, Y, covariates, cfg)
+    inputs, layout = read_dataset(X, Y, covariates, replace(cfg, hold="all"))
     with usual_rules(traced=False):
         job = Job(gather(inputs), replace(cfg, stop_p=1.0), pads_columns=False)
         started = job.start(

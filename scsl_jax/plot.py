@@ -110,7 +110,7 @@ def forest(
     """
     if not (isinstance(limit, Integral) and limit >= 1):
         raise ValueError(f"limit must be a whole number of at least 1, not {limit!r}.")
-    found = display.strongest_effects(result.to_frame(fdr, method))
+    found = display.strongest_effects(result.signals(fdr, method))
     rows = found.head(limit)
     rows = rows.iloc[np.argsort(rows.y.factorize()[0], kind="stable")]
     names = [

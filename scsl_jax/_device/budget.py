@@ -25,6 +25,7 @@ _SHORT = 2**16  # cells in a block, below which a kernel costs more to start tha
 _BLOCKS = 8  # in a call of the solver, among which it regroups the slow fits
 _CAPACITIES = 8, 32, 64, 96, 128, 192, 256, 384  # for terms
 _TRACED_CAPACITY = 128
+_WIDE = 100  # columns
 
 
 class Budget(NamedTuple):
@@ -66,6 +67,8 @@ def capacities(size: Size, spec: Spec, budget: Budget, *, traced: bool) -> list[
             f"need about {needed(size, spec, ladder[0]) / _GIB:.2g} GiB, over the budget of "
             f"{budget.bytes / _GIB:.2g} GiB. Raise memory_gib in Config, or use fewer rows or "
             f"columns{' or imputations' * spec.imputes}."
+            + ' For a wide X, set hold to "selected".'
+            * (size.features > _WIDE)
         )
     return fitting[-1:] if traced else fitting
 

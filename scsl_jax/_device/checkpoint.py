@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ from scsl_jax._core.pipeline.spec import Spec
 from scsl_jax._core.pipeline.stages import Started
 from scsl_jax._device import checkpoint_v1
 from scsl_jax._input.dataset import Dataset
+from scsl_jax._input.genotypes import Genotypes
 from scsl_jax._support.atomic import FilePath, atomic_write
 
 _FORMAT = 3
+_VARIANTS_AT_ONCE = 1024
 _FILE = "checkpoint.npz"
 _REMEDY = "It was left as it is. Give checkpoint= another folder, or delete this one to start over."
 
@@ -41,7 +44,7 @@ class Checkpoint:
         self._path = Path(folder) / _FILE
         self._identity = {
             "key": _digest(seed),
-            "data": _digest(*(table for table in dataset.inputs[:4] if table is not None)),
+            "data": _digest(*_tables(dataset.inputs)),
             **_structure(dataset.inputs),
             "pairs": _digest(pairs),
             **_settings(cfg),
@@ -68,10 +71,29 @@ class Checkpoint:
 
     def save(self, pairs: Pair) -> None:
         """Replace the checkpoint. Every process holds all the states, so the first writes."""
+        self._write(self._path, jax.device_get(pairs)._asdict())
+
+    def write(self, part: str, arrays: dict[str, Any]) -> None:
+        """Keep a part of a run with selected X. The main file then only says which run it is."""
+        if not self._path.exists():
+            self._write(self._path, {})
+        self._write(self._path.with_stem(f"checkpoint-{part}"), arrays)
+
+    def read(self, part: str) -> dict[str, Any]:
+        """What ``write`` kept, or nothing. A part that is damaged or stray is worked out again."""
+        try:
+            with np.load(self._path.with_stem(f"checkpoint-{part}"), allow_pickle=False) as archive:
+                if json.loads(archive["header"].item())["identity"] != self._identity:
+                    return {}
+                return {name: archive[name] for name in archive if name != "header"}
+        except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return {}
+
+    def _write(self, path: Path, arrays: dict[str, Any]) -> None:
         if jax.process_index() == 0:
             header = json.dumps({"format": _FORMAT, "identity": self._identity})
-            with atomic_write(self._path) as file:
-                np.savez(file, header=header, **jax.device_get(pairs)._asdict())
+            with atomic_write(path) as file:
+                np.savez(file, header=header, **arrays)
 
     def _load(self, dataset: Dataset, cfg: Config) -> tuple[int, dict[str, Any]]:
         try:
@@ -81,6 +103,7 @@ class Checkpoint:
                 if version > _FORMAT:
                     raise ValueError("it was written by a newer scsl_jax")
                 fields = Pair._fields[: checkpoint_v1.FIELDS if version == 1 else None]
+                fields = () if "selected X" in identity else fields
                 saved = {name: archive[name] for name in fields}
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise ValueError(
@@ -107,6 +130,13 @@ class Checkpoint:
         return version, saved
 
 
+def _tables(inputs: Inputs) -> Iterator[Any]:
+    if isinstance(x := inputs.x, Genotypes):
+        for start in range(0, x.shape[1], _VARIANTS_AT_ONCE):
+            yield np.array(_digest(x.read(slice(start, start + _VARIANTS_AT_ONCE))))
+    yield from (t for t in inputs[:4] if t is not None and not isinstance(t, Genotypes))
+
+
 def _digest(*arrays: np.ndarray | jax.Array) -> str:
     digest = hashlib.sha256()
     for array in map(np.asarray, arrays):
@@ -121,6 +151,7 @@ def _structure(inputs: Inputs) -> dict[str, str]:
         "events": inputs.events,
         "clusters": None if inputs.clusters is None else [inputs.clusters],
         "absorbed covariate": None if inputs.absorbed is None else [inputs.absorbed],
+        "selected X": [True] if inputs.is_wide else None,
     }
     return {name: _digest(*map(np.asarray, part)) for name, part in parts.items() if part}
 
@@ -131,5 +162,5 @@ def _matches(format_1_digest: str, inputs: Inputs) -> bool:
 
 def _settings(cfg: Config) -> dict[str, str]:
     """The settings that shape the answer. A new machine may well have another memory budget."""
-    names = [field.name for field in dataclasses.fields(cfg) if field.name != "memory_gib"]
+    names = [f.name for f in dataclasses.fields(cfg) if f.name not in ("memory_gib", "hold")]
     return {name: re.sub(r" at 0x\w+", "", repr(getattr(cfg, name))) for name in names}

@@ -20,7 +20,8 @@ from scsl_jax._device.ambient import usual_rules, with_automatic_axes
 from scsl_jax._device.checkpoint import Checkpoint
 from scsl_jax._device.job import Job
 from scsl_jax._device.packing import Edges, gather
-from scsl_jax._device.progress import is_wanted, progress_bar
+from scsl_jax._device.progress import is_wanted, progress_bar, unwatched, watcher
+from scsl_jax._device.wide import analysis as wide
 from scsl_jax._input.dataset import Dataset
 from scsl_jax._support.atomic import FilePath
 from scsl_jax._support.tracing import is_traced
@@ -51,6 +52,8 @@ def analyse(
     ) -> Edges:
         events = inputs.events and Events(inputs.events.places, *follow_up)
         own = inputs._replace(x=x, y=y, covariates=covariates, events=events, clusters=clusters)
+        if inputs.is_wide:
+            return wide.Analysis(own, cfg, mesh, traced=True).run(seed_of(key), pairs, unwatched)
         columns = gather(own)
         job = Job(columns, cfg, mesh, traced=traced)
         started = job.start(seed_of(key), pairs)
@@ -62,6 +65,12 @@ def analyse(
             return with_automatic_axes(
                 straight_through, key, *inputs[:3], pairs, inputs.clusters, *follow_up
             )
+        if inputs.is_wide:
+            analysis, seed = wide.Analysis(inputs, cfg, mesh, traced=False), seed_of(key)
+            folder = (
+                None if checkpoint is None else Checkpoint(checkpoint, seed, dataset, pairs, cfg)
+            )
+            return analysis.run(seed, pairs, watcher(label, is_wanted(progress)), folder)
         job, seed = Job(gather(inputs), cfg, mesh, pads_columns=checkpoint is None), seed_of(key)
         store = None if checkpoint is None else Checkpoint(checkpoint, seed, dataset, pairs, cfg)
         with progress_bar(pipeline.stages(job.spec), label, is_wanted(progress)) as report:

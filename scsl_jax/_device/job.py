@@ -1,6 +1,6 @@
 """One analysis on the device: its size, its programs, and the calls that it makes to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -26,6 +26,23 @@ ALL_CHUNKS = 2**31 - 1
 _NARROW, _USUAL_TERMS = 32, 96
 
 
+def spec_of(tables: Iterable[Columns], cfg: Config) -> Spec:
+    """One that serves all these tables of one shape, so that they share their programs."""
+    has_gaps, all_binary, has_levels = False, True, False
+    for columns in tables:
+        has_gaps = has_gaps or (cfg.missing == "impute" and columns.has_gaps)
+        all_binary = all_binary and columns.all_binary
+        has_levels = has_levels or columns.has_levels
+    return Spec.of(
+        cfg,
+        columns.size.outcomes,
+        has_gaps=has_gaps,
+        all_binary=all_binary,
+        has_levels=has_levels,
+        events=len(events.places) if (events := columns.structure.follow_up) else 0,
+    )
+
+
 class Job:
     """Making one refuses a problem that cannot fit, and does no work."""
 
@@ -37,16 +54,10 @@ class Job:
         *,
         traced: bool = False,
         pads_columns: bool = True,
+        spec: Spec | None = None,
     ) -> None:
         self.columns, self.mesh = columns, mesh
-        self.spec = Spec.of(
-            cfg,
-            columns.size.outcomes,
-            has_gaps=cfg.missing == "impute" and columns.has_gaps,
-            all_binary=columns.all_binary,
-            has_levels=columns.has_levels,
-            events=len(events.places) if (events := columns.structure.follow_up) else 0,
-        )
+        self.spec = spec or spec_of([columns], cfg)
         self.log_stop_p = np.log(cfg.stop_p, dtype=jax.dtypes.canonicalize_dtype(float))
         self.budget = budget.budget_of(cfg, mesh)
         budget.capacities(columns.size, self.spec, self.budget, traced=traced)

@@ -64,7 +64,7 @@ def gather(inputs: Inputs) -> Columns:
     structure = Structure(
         follow_up, None if inputs.clusters is None else _grouping(inputs.clusters), batches
     )
-    parts, spans = zip(*map(_rescale, (inputs.x, covariates, y)), strict=True)
+    parts, spans = zip(*map(rescale, (inputs.x, covariates, y)), strict=True)
     values = (jnp if is_traced(parts) else np).concatenate(parts)
     (count, rows), m = values.shape, inputs.y.shape[1]
     groups = np.arange(count) if inputs.groups is None else inputs.groups
@@ -102,7 +102,7 @@ def _take_times(y: Any, events: Events) -> tuple[Any, FollowUp]:
     )
 
 
-def _rescale(table: Any) -> tuple[Any, np.ndarray]:
+def rescale(table: Any) -> tuple[Any, np.ndarray]:
     """Map concrete columns to [0, 1] in float64, before float32 loses a small spread far from 0."""
     if is_traced(table):
         return table.T.astype(float), np.ones(table.shape[1])

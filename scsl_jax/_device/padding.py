@@ -43,14 +43,14 @@ def padded_size(size: Size, kind: Hashable, *, pads_columns: bool) -> Size:
 def rounded(size: Size, pads_columns: bool) -> Size:
     """Up to one of a few sizes, so that tables of about one size share their saved programs."""
     n, p, m = size
-    rows = _round_up(n, 8 if n > _LONG else 4, 128)
+    rows = round_up(n, 8 if n > _LONG else 4, 128)
     if not pads_columns:
         return size._replace(rows=rows)
     # Up to nine outcomes every set is scored, so each more doubles that work.
-    return Size(rows, _round_up(p, 16, 4), _round_up(m, 8, 2) if m > 9 else m)
+    return Size(rows, round_up(p, 16, 4), round_up(m, 8, 2) if m > 9 else m)
 
 
-def _round_up(number: int, steps_in_octave: int, least_step: int) -> int:
+def round_up(number: int, steps_in_octave: int, least_step: int) -> int:
     return number + -number % max(2 ** (number.bit_length() - 1) // steps_in_octave, least_step)
 
 

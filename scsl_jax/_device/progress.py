@@ -1,10 +1,14 @@
 """The progress bar."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from scsl_jax._core.pipeline.pair import Stage
+
+Watch = Callable[[Sequence[Any], str], Iterable[Any]]
+"""Yields the items of one named step of the work, and may show how many are left."""
 
 _NAMES = {
     Stage.SCREEN: "screening",
@@ -20,6 +24,18 @@ def is_wanted(progress: bool | None) -> bool:
         in_notebook = "ipykernel" in sys.modules
         return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
     return progress
+
+
+def unwatched(items: Sequence[Any], name: str) -> Iterable[Any]:
+    return items
+
+
+def watcher(label: str, shown: bool) -> Watch:
+    if not shown:
+        return unwatched
+    from tqdm import tqdm
+
+    return lambda items, name: tqdm(items, f"{label}: {name}" if label else name, leave=False)
 
 
 @contextmanager

@@ -39,7 +39,7 @@ def run(args: Namespace) -> None:
     frame = result.to_frame(args.fdr, args.method)
     if args.out:
         outputs.write_table(frame, args.out)
-    summary = result._summary(frame, args.fdr, args.method, limit=20)
+    summary = result._summary(args.fdr, args.method, limit=20)
     print(render.text(summary), file=_prose_stream(args))
     if args.report:
         with atomic_write(args.report) as file:

@@ -116,7 +116,10 @@ def require_enough_clusters(inputs: Inputs, missing: str, where: str) -> None:
             "little power and the intervals are rough. If X varies within the groups, consider "
             "giving them as a categorical covariate instead."
         )
-    spent = 0 if is_traced(inputs) else _spent_between(inputs, rows, rows[first][codes], count)
+    if is_traced(inputs):
+        return
+    held = inputs._replace(x=inputs.y[:, :0]) if inputs.is_wide else inputs
+    spent = _spent_between(held, rows, rows[first][codes], count)
     if spent and count - spent < max(FEWEST_CLUSTERS, count / 10):
         warn(
             f"{where}Columns of X and covariates that are constant within clusters use up nearly "

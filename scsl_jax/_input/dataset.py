@@ -21,11 +21,15 @@ from scsl_jax._input.doubts.follow_up import warn_of_few_events
 from scsl_jax._input.doubts.survey import warn_of_doubts
 from scsl_jax._input.events.declaration import Event, declared_events, last_tier
 from scsl_jax._input.events.outcomes import read_events
+from scsl_jax._input.genotypes import NO_CALL, Genotypes
+from scsl_jax._input.holding import narrow_rows, selects
 from scsl_jax._input.ids import USE_AS_ID
 from scsl_jax._input.missing import check_gaps, usable_rows
-from scsl_jax._input.tables import Table, align, as_table
+from scsl_jax._input.tables import Table, align, as_causes, as_table
 from scsl_jax._support.messages import quoted
 from scsl_jax._support.tracing import is_traced
+
+_SURVEYED = 200  # columns of a wide X, among which the faults of a whole table will show
 
 
 class Block(NamedTuple):
@@ -53,6 +57,8 @@ class Dataset(NamedTuple):
     @property
     def width(self) -> int:
         """How many columns a regression may have."""
+        if self.inputs.is_wide:
+            return narrow_rows(self.inputs) - rows_needed(0)
         return sum(part.shape[1] for part in self.inputs[:3])
 
 
@@ -60,7 +66,7 @@ def read_dataset(
     X: Any, Y: Any, covariates: Any, cfg: Config, events: Any = None, clusters: Any = None
 ) -> Dataset:
     """Read and check the tables of one analysis."""
-    tables = align(main_tables(X, Y, covariates) | cluster_table(clusters, cfg))
+    tables = align(main_tables(X, Y, covariates, cfg) | cluster_table(clusters, cfg))
     codes = read_clusters(tables.pop("clusters", None))
     declared = declared_events(events, tables, cfg)
     blocks = read_blocks(tables, declared, is_clustered=codes is not None)
@@ -69,9 +75,9 @@ def read_dataset(
     return dataset
 
 
-def main_tables(X: Any, Y: Any, covariates: Any) -> dict[str, Table]:
+def main_tables(X: Any, Y: Any, covariates: Any, cfg: Config) -> dict[str, Table]:
     """The usual three arguments, by name."""
-    tables = {"X": as_table(X, "X", "X"), "Y": as_table(Y, "Y", "Y")}
+    tables = {"X": as_causes(X, "X", "X", cfg.hold), "Y": as_table(Y, "Y", "Y")}
     return tables | covariate_table(covariates)
 
 
@@ -106,7 +112,8 @@ def read_blocks(
     if clashes := [name for name, count in names.items() if count > 1]:
         raise ValueError(f"{quoted(clashes)} names both a column and a level. Rename the column.")
     if not is_traced([block.values for block in blocks.values()]):
-        warn_of_doubts(tables, blocks, events, is_clustered=is_clustered)
+        surveyed = {argument: _surveyed(block) for argument, block in blocks.items()}
+        warn_of_doubts(tables, surveyed, events, is_clustered=is_clustered)
     return blocks
 
 
@@ -117,15 +124,25 @@ def assemble(
     clusters: Any,
     cfg: Config,
     where: str = "",
+    most_rows: float = np.inf,
 ) -> Dataset:
-    """Join blocks into one analysis, and apply ``cfg.missing``. ``where`` opens its messages."""
+    """Join blocks into one analysis, and apply ``cfg.hold`` and ``cfg.missing``.
+
+    ``where`` opens its messages, and ``most_rows`` are those of its largest stratum.
+    """
     x = _join(causes)
     z = covariates or Block((), np.empty((len(y.values), 0)))
     columns = *x.columns, *z.columns, *y.columns
     absorbed = absorbed_place(z.columns, cfg)
     inputs = Inputs(x.values, y.values, z.values, _groups(columns), y.events, clusters, absorbed)
+    inputs = inputs._replace(is_wide=selects(inputs, cfg, where, most_rows))
     if not is_traced(inputs[:3]):
-        check_gaps([x.values, z.values, y.values], columns, cfg.missing, where)
+        missing, checked = cfg.missing, x
+        if inputs.is_wide:
+            missing = "error" if missing == "error" else "impute"
+            checked = _with_gaps(x) if missing == "error" else _surveyed(x)
+        parts = checked, z, y
+        check_gaps([p.values for p in parts], sum((p.columns for p in parts), ()), missing, where)
     return Dataset(
         without_lone_clusters(inputs, cfg.missing), Layout(x.columns, z.columns, y.columns)
     )
@@ -138,10 +155,13 @@ def require_enough_rows(dataset: Dataset, cfg: Config, where: str = "") -> None:
     width = dataset.width + absorbed_levels(inputs, usable)
     rows, needed = usable.sum(), rows_needed(width)
     if rows < needed:
+        can_select = not inputs.is_wide and rows >= narrow_rows(inputs)
         raise ValueError(
             f"{where}Too few rows: {rows:,} are usable, and valid p-values for {width:,} "
             f"columns (counting each level) need at least {needed:,}. "
             "Use fewer columns, chosen without looking at the outcomes, or more rows."
+            + ' Or set hold to "selected".'
+            * bool(can_select)
         )
     require_enough_clusters(inputs, cfg.missing, where)
     count_events(dataset, cfg, where)
@@ -156,7 +176,49 @@ def count_events(dataset: Dataset, cfg: Config, where: str = "") -> None:
         warn_of_few_events(names, counts, dataset.width, where)
 
 
+def _surveyed(block: Block) -> Block:
+    """All of a tall table, and a sample of a wide one, since some checks compare every two."""
+    (rows, count), is_lazy = block.values.shape, isinstance(block.values, Genotypes)
+    if block.events or not (is_lazy or count > max(rows - rows_needed(0), _SURVEYED)):
+        return block
+    size = min(count, _SURVEYED, max(rows // 8, 1))
+    return _taken(block, np.arange(size) * count // size)
+
+
+def _with_gaps(block: Block) -> Block:
+    """The first columns that have any."""
+    if not isinstance(block.values, Genotypes):
+        return block
+    for start in range(0, len(block.columns), _SURVEYED):
+        cells = block.values.read(slice(start, start + _SURVEYED))
+        if (np.isnan(cells) | (cells == NO_CALL)).any():
+            break
+    return _taken(block, start + np.arange(len(cells)))
+
+
+def _taken(block: Block, places: np.ndarray) -> Block:
+    columns, values = tuple(block.columns[j] for j in places), block.values
+    if isinstance(values, Genotypes):
+        return Block(columns, values.take_columns(places).to_frame().to_numpy(float))
+    return Block(columns, values[:, places])
+
+
 def _read_block(table: Table, argument: str) -> Block:
+    block = _read_cells(table, argument)
+    if not table.loci:
+        return block
+    loci = (table.loci.get(column.source, ("", 0)) for column in block.columns)
+    located = (
+        c._replace(chromosome=a, position=b) for c, (a, b) in zip(block.columns, loci, strict=True)
+    )
+    return block._replace(columns=tuple(located))
+
+
+def _read_cells(table: Table, argument: str) -> Block:
+    if isinstance(table.cells, Genotypes):
+        if argument in ("X", "tier 0"):
+            return Block(tuple(Column(name, name, "array") for name in table.names), table.cells)
+        table = table._replace(cells=table.cells.to_frame())
     if hasattr(table.cells, "iloc"):
         named = zip(table.names, table.cells.items(), strict=True)
         read = encode_covariate if argument == "covariates" else encode
@@ -210,6 +272,8 @@ def _stack(parts: Sequence[Encoded]) -> Block:
 def _join(blocks: Sequence[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
+    if isinstance(first := blocks[0].values, Genotypes):
+        blocks = [_taken(blocks[0], np.arange(first.shape[1])), *blocks[1:]]
     columns, values, _ = zip(*blocks, strict=True)
     return Block(sum(columns, ()), (jnp if is_traced(values) else np).concatenate(values, axis=1))
 

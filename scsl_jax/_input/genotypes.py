@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from scsl_jax._core.wide.columns import NO_CALL
+
 if TYPE_CHECKING:
     import pandas as pd
 
-NO_CALL = -127
-"""A gap among int8 counts, as bed-reader writes it."""
 LOCI = "loci"
 """The key of a frame's ``attrs`` under which its ``Loci`` travel."""
 
@@ -37,6 +37,17 @@ class Genotypes:
     names: Sequence[str]
     """Each ends in the allele that is counted, as ``rs4988235_A`` does."""
     loci: Loci
+
+    @classmethod
+    def of(cls, counts: np.ndarray, names: Sequence[str], samples: pd.Index | None = None) -> Self:
+        """From (samples, variants) small integers, which are not copied."""
+        import pandas as pd
+
+        def source(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+            return counts.T[columns].astype(np.int8, copy=False).take(rows, axis=1)
+
+        samples = pd.RangeIndex(len(counts)) if samples is None else samples
+        return cls(source, *map(np.arange, counts.shape), samples, names, Loci())
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -10,11 +10,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from scsl_jax._input.genotypes import LOCI, Genotypes, Loci
 from scsl_jax._support.messages import quoted
 from scsl_jax._support.tracing import is_traced
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MANY_CELLS = 2**28  # as float64 they would take 2 GiB, and each of several copies again
 
 
 class Table(NamedTuple):
@@ -22,20 +25,44 @@ class Table(NamedTuple):
 
     names: list[str]
     cells: Any
-    """A matrix of numbers, possibly traced, or a pandas frame."""
+    """A matrix of numbers, possibly traced, a pandas frame, or genotypes."""
     labels: pd.Index | None
     """The index of its rows, if the user's object had one."""
     by_position: bool
     """Whether any column came without an index, and so can be matched only by position."""
+    loci: Loci | None = None
+
+
+def as_causes(data: Any, argument: str, prefix: str, hold: str) -> Table:
+    """Like ``as_table``, but a great many small integers stay as they are."""
+    dtypes = set(data.dtypes) if hasattr(data, "iloc") and data.ndim == 2 else set()
+    dtypes = {data.dtype} if type(data) is np.ndarray and data.ndim == 2 else dtypes
+    if len(dtypes) == 1 and dtypes <= {np.dtype(np.int8), np.dtype(bool)} and hold != "all":
+        rows, columns = data.shape
+        if hold == "selected" or columns >= rows or (data.size > _MANY_CELLS and columns > 1000):
+            table = as_table(data if hasattr(data, "iloc") else data[:0], argument, prefix)
+            return table._replace(cells=Genotypes.of(np.asarray(data), table.names))
+    table = as_table(data, argument, prefix)
+    if isinstance(table.cells, Genotypes) and hold == "all":
+        return table._replace(cells=table.cells.to_frame())
+    return table
 
 
 def as_table(data: Any, argument: str, prefix: str) -> Table:
     """Take a frame, a series, a dict of columns or an array. Unnamed columns get ``prefix``."""
     if isinstance(data, Mapping):
         return _from_columns(data, argument, prefix)
+    if type(data).__module__.startswith("bed_reader."):
+        from scsl_jax._input.files.bed import from_open_bed
+
+        data = from_open_bed(data)
+        return Table(list(data.names), data, data.samples, by_position=False, loci=data.loci)
+    if isinstance(data, Genotypes):
+        return Table(list(data.names), data, None, by_position=True, loci=data.loci)
     cells, index = _cells_and_index(data, argument)
     names = column_names(list(getattr(cells, "columns", range(cells.shape[1]))), argument, prefix)
-    return Table(names, cells, index, by_position=index is None)
+    loci = getattr(cells, "attrs", {}).get(LOCI)
+    return Table(names, cells, index, index is None, loci if isinstance(loci, Loci) else None)
 
 
 def align(tables: Mapping[str, Table]) -> dict[str, Table]:
@@ -61,7 +88,8 @@ def align(tables: Mapping[str, Table]) -> dict[str, Table]:
                 "has columns with no index. Give them one, or sort the tables alike."
             )
         table = tables[argument]
-        aligned[argument] = table._replace(cells=table.cells.iloc[order], labels=indexes[leader])
+        take = getattr(table.cells, "take_rows", None) or table.cells.take
+        aligned[argument] = table._replace(cells=take(order), labels=indexes[leader])
     return aligned
 
 

@@ -1,6 +1,7 @@
 """The arrays and names of one analysis, from which every output is made."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from scsl_jax._core.config import Config
+from scsl_jax._core.wide.answers import Selection
 from scsl_jax._input.dataset import Layout
 from scsl_jax._support.tracing import is_traced
 
@@ -50,6 +52,7 @@ class Analysis:
     _has_products: Array
     _lacks_terms: Array  # () the models needed more terms than there was room for
     _clusters: Array  # () how many there were; 0 if rows were taken as independent
+    _selection: Selection | None  # under hold="selected", which has no table of sets for all pairs
     config: Config
     _layout: Layout
     _origin: Origin = Origin()
@@ -96,12 +99,12 @@ ARRAYS = {
 }
 
 
-def optional_arrays() -> dict[str, Array]:
+def optional_arrays() -> dict[str, Any]:
     """What stands in for the entries that a baseline or an earlier file lacks."""
-    return {"clusters": jax.device_put(np.zeros((), np.int32))}
+    return {"clusters": jax.device_put(np.zeros((), np.int32)), "selection": None}
 
 
-def empty_arrays(layout: Layout) -> dict[str, Array]:
+def empty_arrays(layout: Layout, has_sets: bool = True) -> dict[str, Array]:
     """What an analysis holds if it did not estimate total effects, nor adjust for curves."""
     p, m, columns = len(layout.x), len(layout.y), sum(map(len, layout))
     unknown = np.full((p, m), np.nan)
@@ -111,8 +114,8 @@ def empty_arrays(layout: Layout) -> dict[str, Array]:
         "total_errors": unknown,
         "log_odds_ratios": unknown,
         "log_odds_errors": unknown,
-        "mediators": np.zeros((p, m, m), bool),
-        "confounders": np.full((p, m, 3), -1, np.int32),
+        "mediators": np.zeros((p, m, m), bool) if has_sets else None,
+        "confounders": np.full((p, m, 3), -1, np.int32) if has_sets else None,
         "scales": np.zeros(columns, np.int32),
         "has_curves": np.zeros(columns, bool),
         "has_products": np.zeros(columns, bool),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from scsl_jax._results import render, table
+from scsl_jax._results import render, signals, table
 from scsl_jax._results.analysis import LACKS_TERMS, Analysis, Origin
 from scsl_jax._results.selection import LOG_P, pooled_log_q
 from scsl_jax._support.messages import warn
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Findings(ABC):
-    """Everything here derives from ``to_frame``, so all outputs agree on the discoveries."""
+    """Everything here derives from one table, so all outputs agree on the discoveries."""
 
     @abstractmethod
     def _analyses(self) -> tuple[str | None, Mapping[Hashable, Analysis]]:
@@ -38,6 +38,20 @@ class Findings(ABC):
         middle two. ``total_effect`` has a 95% interval, and ``coding`` says what it compares.
         For a time to an event, it is the log of ``hazard_ratio``.
         """
+        return self._digest(fdr, method, every_pair=True).frame
+
+    def signals(self, fdr: float = 0.05, method: str = "bh") -> pd.DataFrame:
+        """The rows of ``to_frame`` whose verdict is ``direct`` or ``cause``, with their ``members``.
+
+        Those are the X that the data cannot tell from ``x``, strongest first. The finding is that
+        at least one of them is a cause. Under ``hold="all"``, the only member is ``x``.
+        """
+        frame = self._digest(fdr, method).frame
+        found = frame[frame.verdict.isin(["direct", "cause"])].reset_index(drop=True)
+        return found if "members" in found else found.assign(members=[(x,) for x in found.x])
+
+    def _digest(self, fdr: float, method: str, *, every_pair: bool = False) -> render.Digest:
+        """With selected X, its rows are only the leads, unless ``every_pair`` is asked for."""
         import pandas as pd
 
         by, analyses = self._analyses()
@@ -50,16 +64,27 @@ class Findings(ABC):
         # Under jit nothing could warn of it.
         if any(result._origin.warnings is None and result._lacks_terms for result in results):
             warn(LACKS_TERMS)
-        log_q = {kind: pooled_log_q(results, method, kind) for kind in LOG_P}
-        frame = pd.concat(
-            pd.DataFrame(
-                ({by: [label] * result.status.size} if by else {})
-                | table.pair_rows(result, {kind: log_q[kind][place] for kind in LOG_P}, fdr)
+        pooled = {kind: pooled_log_q(results, method, kind) for kind in LOG_P}
+        has_members = not every_pair and any(r.config.hold == "selected" for r in results)
+        frames, tallies = [], []
+        for place, (label, result) in enumerate(analyses.items()):
+            log_q = {kind: tables[place] for kind, tables in pooled.items()}
+            grades = table.grade(result, log_q, fdr)
+            is_brief = has_members and result.config.hold == "selected"
+            places = signals.lead_pairs(result) if is_brief else np.arange(len(grades))
+            rows, tally = (
+                table.pair_rows(result, log_q, grades, places),
+                table.tally(result, grades),
             )
-            for place, (label, result) in enumerate(analyses.items())
-        )
+            if has_members:
+                rows["members"] = pd.Series(signals.members(result, places), dtype=object)
+            frames.append(pd.DataFrame(({by: [label] * len(places)} if by else {}) | rows))
+            tallies.append(
+                pd.DataFrame(({by: [label] * len(tally["pairs"])} if by else {}) | tally)
+            )
+        frame = pd.concat([part for part in frames if len(part)] or frames[:1])
         order = np.lexsort((-frame.statistic.abs(), frame.status != "OK", frame.log_p_value))
-        return frame.iloc[order].reset_index(drop=True)
+        return render.Digest(frame.iloc[order].reset_index(drop=True), pd.concat(tallies))
 
     def columns(self) -> pd.DataFrame:
         """How each column was read and modelled.
@@ -77,9 +102,9 @@ class Findings(ABC):
         """The discoveries as edges that carry their rows of ``to_frame``.
 
         Every X and Y is a node, with its ``tier``. Strata give a ``MultiDiGraph``, with an edge
-        for each stratum in which a pair was found.
+        for each stratum in which a pair was found. With selected X, only the leads are nodes.
         """
-        return self._network(self.to_frame(fdr, method))
+        return self._network(self._digest(fdr, method).frame)
 
     def to_dot(self, fdr: float = 0.05, method: str = "bh") -> str:
         """The graph of ``to_networkx`` in Graphviz's language. Negative effects are dashed."""
@@ -89,8 +114,8 @@ class Findings(ABC):
         """A report for a reader who has no Python: one page of HTML that needs no network."""
         from scsl_jax._results.report.page import page
 
-        frame, (by, analyses) = self.to_frame(fdr, method), self._analyses()
-        parts = analyses.values(), frame, self.columns(), self._network(frame)
+        digest, (by, analyses) = self._digest(fdr, method), self._analyses()
+        parts = analyses.values(), digest, self.columns(), self._network(digest.frame)
         return page(*parts, by=by, fdr=float(fdr), method=method)
 
     def _network(self, frame: pd.DataFrame) -> nx.DiGraph:
@@ -99,18 +124,19 @@ class Findings(ABC):
         by, analyses = self._analyses()
         graph = nx.MultiDiGraph() if by == "stratum" else nx.DiGraph()
         for label, result in analyses.items():
-            graph.add_nodes_from([name for name in result.x_names if name not in graph], tier=0)
+            names = frame.x[frame.discovery] if result.config.hold == "selected" else result.x_names
+            graph.add_nodes_from([name for name in names if name not in graph], tier=0)
             graph.add_nodes_from(result.y_names, tier=label if by == "tier" else 1)
         for edge in frame[frame.discovery].drop(columns="discovery").to_dict("records"):
             graph.add_edge(edge.pop("x"), edge.pop("y"), **edge)
         return graph
 
-    def _summary(
-        self, frame: pd.DataFrame, fdr: float = 0.05, method: str = "bh", limit: int = 10
-    ) -> render.Summary:
+    def _summary(self, fdr: float = 0.05, method: str = "bh", limit: int = 10) -> render.Summary:
         by, analyses = self._analyses()
         clusters = render.count_clusters(analyses.values(), by)
-        return render.summarise(frame, self.columns(), fdr, method, limit, clusters)
+        return render.summarise(
+            self._digest(fdr, method), self.columns(), fdr, method, limit, clusters
+        )
 
     def _is_readable(self) -> bool:
         return all(result._is_single() for result in self._analyses()[1].values())
@@ -118,9 +144,9 @@ class Findings(ABC):
     def __repr__(self) -> str:
         if not self._is_readable():
             return f"<{type(self).__name__} of traced or batched arrays>"
-        return render.text(self._summary(self.to_frame()))
+        return render.text(self._summary())
 
     def _repr_html_(self) -> str | None:
         if not self._is_readable():
             return None
-        return render.html(self._summary(self.to_frame()))
+        return render.html(self._summary())

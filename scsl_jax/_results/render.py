@@ -19,13 +19,26 @@ if TYPE_CHECKING:
 POSITIVE, NEGATIVE = "#b2182b", "#2166ac"
 
 
+SIGNAL = (
+    "A signal says that at least one of its members is a cause. Its x is only the strongest of "
+    "them, and a member may stand in for a cause that was not measured."
+)
+
+
+class Digest(NamedTuple):
+    frame: pd.DataFrame
+    """The pairs to show. With selected X these are the leads, and have ``members``."""
+    tally: pd.DataFrame
+    """How many ``pairs`` in all have each verdict and status."""
+
+
 class Summary(NamedTuple):
     headline: str
     parts: list[str | pd.DataFrame]
 
 
 def summarise(
-    frame: pd.DataFrame,
+    digest: Digest,
     columns: pd.DataFrame,
     fdr: float = 0.05,
     method: str = "bh",
@@ -38,11 +51,16 @@ def summarise(
         more = [f"… and {len(rows) - most:,} more."] * (len(rows) > most)
         return [table(rows.head(most)), *more] if len(rows) else []
 
+    frame, tally = digest
     found = frame[frame.discovery]
     step = method if method == "adaptive" else method.upper()
+    findings = counted(len(found), "discovery", "discoveries")
+    if "members" in frame:
+        count = len(found) + (frame.verdict == "cause").sum()
+        findings = f"{counted(count, 'signal')} ({len(found):,} direct)"
+        step = "BH" if method == "adaptive" else step
     headline = (
-        f"{counted(len(found), 'discovery', 'discoveries')} among "
-        f"{counted(count_tested(frame), 'tested pair')} at FDR {fdr:g} ({step})"
+        f"{findings} among {counted(count_tested(tally), 'tested pair')} at FDR {fdr:g} ({step})"
     )
     parts = strongest(found, limit, _edges)
     if len(causes := display.strongest_effects(frame).query("verdict == 'cause'")):
@@ -53,9 +71,11 @@ def summarise(
 
     if any(not isinstance(part, str) and "hazard_ratio" in part for part in parts):
         parts.append("Hazard ratios are total effects, for one unit of x, with 95% intervals.")
-    if (frame.verdict != "").all():
-        parts.append(count_verdicts(frame))
-    if len(others := frame.status[frame.status != "OK"].value_counts()):
+    if "members" in frame and parts:
+        parts.append(SIGNAL)
+    if (tally.verdict != "").all():
+        parts.append(count_verdicts(tally))
+    if len(others := count_statuses(tally)):
         counts = (f"{count:,} {status}" for status, count in others.items())
         parts.append(f"Pairs with p = 1 by their status: {listed(counts)}.")
     recoded = columns[(columns.kind == "binary") & ((columns.one != "1") | (columns.zero != "0"))]
@@ -79,13 +99,19 @@ def count_clusters(results: Iterable[Analysis], by: str | None) -> str:
     return least + counted(max(counts), "cluster") + (f" in each {by}" if by else "")
 
 
-def count_verdicts(frame: pd.DataFrame) -> str:
-    counts = (f"{(frame.verdict == verdict).sum():,} {verdict}" for verdict in VERDICTS)
+def count_verdicts(tally: pd.DataFrame) -> str:
+    counts = (f"{tally.pairs[tally.verdict == verdict].sum():,} {verdict}" for verdict in VERDICTS)
     return f"Verdicts: {listed(counts)}."
 
 
-def count_tested(frame: pd.DataFrame) -> int:
-    return int(is_tested(frame.status.map(Status.__members__)).sum())
+def count_tested(tally: pd.DataFrame) -> int:
+    return int(tally.pairs[is_tested(tally.status.map(Status.__members__))].sum())
+
+
+def count_statuses(tally: pd.DataFrame) -> pd.Series:
+    """Of the pairs that have no answer, the commonest first."""
+    counts = tally[tally.status != "OK"].groupby("status").pairs.sum()
+    return counts.sort_values(ascending=False, kind="stable")
 
 
 def text(summary: Summary) -> str:
@@ -125,6 +151,7 @@ def _edges(rows: pd.DataFrame) -> pd.DataFrame:
         **_hazard_ratios(rows),
         p_value=rows.log_p_value.map(display.probability_from_log),
         q_value=rows.q_value.map(display.probability),
+        **_members(rows),
     )
 
 
@@ -134,7 +161,14 @@ def _causes(rows: pd.DataFrame) -> pd.DataFrame:
         **_hazard_ratios(rows),
         total_q_value=rows.total_q_value.map(display.probability),
         explained_by=rows.explained_by,
+        **_members(rows),
     )
+
+
+def _members(rows: pd.DataFrame) -> dict[str, list[str]]:
+    if "members" not in rows:
+        return {}
+    return {"other_members": [listed(members[1:], 1) for members in rows.members]}
 
 
 def _hazard_ratios(rows: pd.DataFrame) -> dict[str, list[str]]:

@@ -33,6 +33,7 @@ class Result(Analysis, Findings):
         status: A ``Status`` code. Anything but ``OK`` comes with p = 1.
         rows: How many rows counted toward the pair.
         conditioning_sets: (p, m, m) booleans: the outcomes in the set that gave the p-value.
+            None under ``hold="selected"``, where ``to_frame`` has them.
         traces: (p, m, steps) smallest |T| so far in the search, or None without ``Config.trace``.
         total_log_p_values: Logs of the p-values at the empty set, which test the total effect.
         total_effects: The slope there, in the data's units. ``to_frame`` gives its interval.
@@ -85,14 +86,15 @@ def make_result(edges: dict[str, Any], layout: Layout, cfg: Config) -> Result:
 
 def untested_result(status: np.ndarray, layout: Layout, cfg: Config) -> Result:
     """The result of an analysis that was not run: every pair has its status, and p = 1."""
+    has_sets = cfg.hold != "selected"
     log_p = "log_p_values", "marginal_log_p_values", "total_log_p_values"
     arrays = dict.fromkeys((*log_p, "statistics", "effects"), np.zeros(status.shape)) | {
         "status": status,
         "rows": np.zeros(status.shape, int),
-        "conditioning_sets": np.zeros((*status.shape, len(layout.y)), bool),
+        "conditioning_sets": np.zeros((*status.shape, len(layout.y)), bool) if has_sets else None,
         "traces": None,
     }
-    return _named(empty_arrays(layout) | jax.device_put(arrays), layout, cfg)
+    return _named(empty_arrays(layout, has_sets) | jax.device_put(arrays), layout, cfg)
 
 
 def _named(arrays: dict[str, Any], layout: Layout, cfg: Config) -> Result:

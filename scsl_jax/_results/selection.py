@@ -39,11 +39,22 @@ def pooled_log_q(results: Collection[Analysis], method: str, kind: str) -> list[
         # Only direct p-values have slack to win back. Those of alike outcomes move together in
         # the other tests, and then the count of nulls is too often far too low.
         method = "bh"
+    count = None
+    if kind != "marginal" and any(result._selection for result in results):
+        # The p-values of all but the leads are 1, which says nothing of the share of nulls.
+        method = "bh" if method == "adaptive" else method
+        count = sum(
+            xp.sum(xp.asarray(r._selection.tests), -1)
+            if r._selection
+            else xp.sum(is_tested(xp.asarray(r.status)), (-2, -1))
+            for r in results
+        )
     log_p = end_to_end(tables, float)
     is_empty = xp.isnan(log_p)
     tested = is_tested(end_to_end(status, int)) & ~is_empty
     stop_p = min(result.config.stop_p for result in results)
-    log_q = xp.where(is_empty, log_p, fdr_control.log_q_values(log_p, tested, method, stop_p))
+    log_q = fdr_control.log_q_values(log_p, tested, method, stop_p, count)
+    log_q = xp.where(is_empty, log_p, log_q)
     ends = np.cumsum([math.prod(table.shape[-2:]) for table in tables])
     parts = xp.split(log_q, ends[:-1], axis=-1)
     return [part.reshape(table.shape) for part, table in zip(parts, tables, strict=True)]

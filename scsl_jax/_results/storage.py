@@ -7,12 +7,14 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 from scsl_jax._core.config import Config
+from scsl_jax._core.wide.answers import Selection
 from scsl_jax._input.columns import Column
 from scsl_jax._input.dataset import Layout
 from scsl_jax._results.analysis import ARRAYS, Analysis, Origin, empty_arrays, optional_arrays
@@ -46,18 +48,22 @@ def save(path: FilePath, result: Analysis) -> None:
         "config": settings,
         "origin": vars(result._origin),
         "columns": {
-            role: [column._asdict() for column in side]
+            role: [_entries(column) for column in side]
             for role, side in result._layout._asdict().items()
         },
     }
     text = json.dumps(header, default=lambda number: number.item())  # settings may be NumPy scalars
-    arrays: dict[str, Any] = {
-        name: np.asarray(array)
-        for name, field in ARRAYS.items()
-        if (array := getattr(result, field)) is not None
-    }
+    arrays: dict[str, Any] = {name: getattr(result, field) for name, field in ARRAYS.items()}
+    if selection := arrays.pop("selection"):
+        arrays |= {f"selection_{name}": array for name, array in selection._asdict().items()}
+    arrays = {name: np.asarray(array) for name, array in arrays.items() if array is not None}
     with atomic_write(path) as file:
         np.savez_compressed(file, header=np.bytes_(text), **arrays)
+
+
+def _entries(column: Column) -> dict[str, Any]:
+    """Without the defaults, which would be most of the header of a wide X."""
+    return {n: v for n, v in column._asdict().items() if v != Column._field_defaults.get(n)}
 
 
 def load(path: FilePath) -> dict[str, Any]:
@@ -86,6 +92,11 @@ def _fields(header: dict[str, Any], archive: Any) -> dict[str, Any]:
     layout = Layout(*(tuple(_built(Column, c) for c in sides[role]) for role in Layout._fields))
     saved = {name: jax.device_put(archive[name]) for name in ARRAYS if name in archive}
     arrays = {"traces": None} | optional_arrays() | saved
+    if settings.get("hold") == "selected":
+        arrays |= dict.fromkeys(("conditioning_sets", "mediators", "confounders"))
+    if "selection_leads" in archive:
+        parts = (archive[f"selection_{name}"] for name in Selection._fields)
+        arrays["selection"] = jax.device_put(Selection(*parts))
     if header["version"] == 1:
         arrays, origin = empty_arrays(layout) | arrays, Origin()
         settings["adjust"] = "linear"
@@ -97,7 +108,12 @@ def _fields(header: dict[str, Any], archive: Any) -> dict[str, Any]:
     return {field: arrays[name] for name, field in ARRAYS.items()} | rest
 
 
+@cache
+def _parameters(kind: Callable[..., Any]) -> frozenset[str]:
+    return frozenset(inspect.signature(kind).parameters)
+
+
 def _built(kind: Callable[..., T], entries: dict[str, Any]) -> T:
     """The format grows by optional entries: those lacking get defaults, and later ones are left."""
-    known = inspect.signature(kind).parameters
+    known = _parameters(kind)
     return kind(**{name: entries[name] for name in entries if name in known})

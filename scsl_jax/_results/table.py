@@ -1,6 +1,6 @@
 """The rows of ``to_frame`` and of ``columns``."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from itertools import compress
 from typing import Any
 
@@ -9,64 +9,87 @@ import numpy as np
 from scsl_jax._core.status import Status
 from scsl_jax._input.columns import Column
 from scsl_jax._input.words import is_number
+from scsl_jax._results import signals
 from scsl_jax._results.analysis import Analysis
 from scsl_jax._results.display import event_coding
 from scsl_jax._results.selection import is_discovery
 
 VERDICTS = ("direct", "cause", "associated", "none")
+GRADES = np.array([*VERDICTS, ""], object)
 SCALES = ("raw", "normal scores")
+_STATUSES = np.array([status.name for status in Status], object)
+_LOCUS = "chromosome", "position"
 _Z_95 = 1.959964
 
 
-def pair_rows(result: Analysis, log_q: Mapping[str, np.ndarray], fdr: float) -> dict[str, Any]:
-    """One analysis's part of the table, by column, given its log q-values of each kind."""
-    x_names, y_names = result.x_names, result.y_names
-    found = {kind: is_discovery(_flat(table), fdr) for kind, table in log_q.items()}
+def grade(result: Analysis, log_q: Mapping[str, np.ndarray], fdr: float) -> np.ndarray:
+    """Each pair's place in ``GRADES``, given the log q-values of each kind."""
+    found = {kind: is_discovery(table.ravel(), fdr) for kind, table in log_q.items()}
     # Without a total test, only the first verdict can be told from the others.
-    is_unknown = np.isnan(_flat(result.total_log_p_values))
-    verdicts = np.select(
-        [found["direct"], is_unknown, found["total"], found["marginal"]],
-        ["direct", "", "cause", "associated"],
-        "none",
+    is_unknown = np.isnan(np.ravel(result.total_log_p_values))
+    return np.select(
+        [found["direct"], is_unknown, found["total"], found["marginal"]], [0, 4, 1, 2], 3
     )
-    total_low, total_high = _interval(result.total_effects, result._total_errors)
-    log_odds = np.where(_flat(result._log_odds_errors) > 0, _flat(result._log_odds_ratios), np.nan)
-    with np.errstate(over="ignore"):  # a tiny unit of X can make an odds ratio huge
-        odds, odds_low, odds_high = np.exp(
-            [log_odds, *_interval(log_odds, result._log_odds_errors)]
-        )
-    hazard, hazard_low, hazard_high = _hazard_ratios(result)
-    x_codes = [_x_coding(column) for column in result._layout.x]
-    y_codes = [_contrast(column) for column in result._layout.y]
+
+
+def tally(result: Analysis, grades: np.ndarray) -> dict[str, Any]:
+    """How many pairs have each verdict and status, by column."""
+    counts = np.bincount(grades * len(Status) + np.ravel(result.status))
+    kinds = np.flatnonzero(counts)
+    verdicts, statuses = np.divmod(kinds, len(Status))
+    return {"verdict": GRADES[verdicts], "status": _STATUSES[statuses], "pairs": counts[kinds]}
+
+
+def pair_rows(
+    result: Analysis, log_q: Mapping[str, np.ndarray], grades: np.ndarray, places: np.ndarray
+) -> dict[str, Any]:
+    """Some pairs of one analysis, by column. ``places`` count them row by row."""
+
+    def own(table: Any) -> np.ndarray:
+        return np.ravel(table)[places].astype(np.float64)
+
+    def with_interval(estimates: np.ndarray, errors: Any) -> np.ndarray:
+        reach = _Z_95 * np.where(own(errors) > 0, own(errors), np.nan)
+        return np.stack([estimates, estimates - reach, estimates + reach])
+
+    (j, k), verdicts = np.divmod(places, len(result.y_names)), GRADES[grades[places]]
+    status = np.ravel(result.status)[places]
+    total = with_interval(own(result.total_effects), result._total_errors)
+    log_odds = np.where(own(result._log_odds_errors) > 0, own(result._log_odds_ratios), np.nan)
+    is_event = np.array([column.kind == "event" for column in result._layout.y])[k]
+    has_hazard = is_event & (status == Status.OK)
+    if result.config.hold == "selected":
+        # Only leads have estimates.
+        is_lead = np.isin(places, signals.lead_pairs(result))
+        total, effects = (np.where(is_lead, t, np.nan) for t in (total, own(result.effects)))
+    else:
+        effects = own(result.effects)
+    with np.errstate(over="ignore"):  # a tiny unit of X can make a ratio huge
+        odds = np.exp(with_interval(log_odds, result._log_odds_errors))
+        hazard = np.exp(np.where(has_hazard, total, np.nan))
     return {
-        "x": [x for x in x_names for _ in y_names],
-        "y": list(y_names) * len(x_names),
-        "p_value": np.exp(_flat(result.log_p_values)),
-        "q_value": np.exp(_flat(log_q["direct"])),
-        "discovery": found["direct"],
-        "statistic": _flat(result.statistics),
-        "effect": _flat(result.effects),
-        "marginal_p_value": np.exp(_flat(result.marginal_log_p_values)),
-        "marginal_q_value": np.exp(_flat(log_q["marginal"])),
-        "conditioning_set": _named(_by_pair(result.conditioning_sets), y_names),
-        "rows": _flat(result.rows).astype(int),
-        "status": [Status(code).name for code in np.asarray(result.status).ravel().tolist()],
-        "log_p_value": _flat(result.log_p_values),
-        "marginal_log_p_value": _flat(result.marginal_log_p_values),
-        "total_p_value": np.exp(_flat(result.total_log_p_values)),
-        "total_q_value": np.exp(_flat(log_q["total"])),
-        "total_effect": _flat(result.total_effects),
-        "total_low": total_low,
-        "total_high": total_high,
-        "odds_ratio": odds,
-        "odds_ratio_low": odds_low,
-        "odds_ratio_high": odds_high,
-        "verdict": verdicts.tolist(),
-        "explained_by": _explanations(result, verdicts),
-        "coding": [f"{x}; {y}" if x and y else x or y for x in x_codes for y in y_codes],
-        "hazard_ratio": hazard,
-        "hazard_ratio_low": hazard_low,
-        "hazard_ratio_high": hazard_high,
+        "x": np.array(result.x_names, object)[j],
+        "y": np.array(result.y_names, object)[k],
+        "p_value": np.exp(own(result.log_p_values)),
+        "q_value": np.exp(own(log_q["direct"])),
+        "discovery": grades[places] == 0,
+        "statistic": own(result.statistics),
+        "effect": effects,
+        "marginal_p_value": np.exp(own(result.marginal_log_p_values)),
+        "marginal_q_value": np.exp(own(log_q["marginal"])),
+        "conditioning_set": _sets(result, places, result.conditioning_sets, "sets"),
+        "rows": own(result.rows).astype(int),
+        "status": _STATUSES[status],
+        "log_p_value": own(result.log_p_values),
+        "marginal_log_p_value": own(result.marginal_log_p_values),
+        "total_p_value": np.exp(own(result.total_log_p_values)),
+        "total_q_value": np.exp(own(log_q["total"])),
+        **dict(zip(("total_effect", "total_low", "total_high"), total, strict=True)),
+        **dict(zip(("odds_ratio", "odds_ratio_low", "odds_ratio_high"), odds, strict=True)),
+        "verdict": verdicts,
+        "explained_by": _explanations(result, verdicts, places),
+        "coding": _codings(result, j, k),
+        **dict(zip(("hazard_ratio", "hazard_ratio_low", "hazard_ratio_high"), hazard, strict=True)),
     }
 
 
@@ -83,8 +106,12 @@ def column_rows(results: Collection[Analysis]) -> list[dict[str, Any]]:
         if result._is_single() and (np.asarray(result.status) == Status.OK).any():
             names = (column.name for side in result._layout for column in side)
             arrays = result._scales, result._has_curves, result._has_products
-            for name, scale, curves, products in zip(names, *map(np.asarray, arrays), strict=True):
+            for name, scale, curves, products in zip(
+                names, *(np.asarray(a).tolist() for a in arrays), strict=True
+            ):
                 models[name].append((scale, curves, products))
+    has_loci = any(row["chromosome"] for row in rows.values())
+    loci = {name: {part: row.pop(part) for part in _LOCUS} for name, row in rows.items()}
     return [
         row
         | {
@@ -92,6 +119,7 @@ def column_rows(results: Collection[Analysis]) -> list[dict[str, Any]]:
             "curves": any(m[1] for m in models[name]),
             "products": any(m[2] for m in models[name]),
         }
+        | (loci[name] if has_loci else {})
         for name, row in rows.items()
     ]
 
@@ -104,25 +132,35 @@ def _scale(kind: str, codes: Collection[int]) -> str:
     return ", ".join(SCALES[code] for code in sorted(codes))
 
 
-def _hazard_ratios(result: Analysis) -> np.ndarray:
-    """(3, pairs): each ratio and the ends of its interval, or NaN unless y is a tested event."""
-    is_event = np.array([column.kind == "event" for column in result._layout.y])
-    is_estimated = is_event & (np.asarray(result.status) == Status.OK)
-    log_ratios = _flat(np.where(is_estimated, result.total_effects, np.nan))
-    with np.errstate(over="ignore"):
-        return np.exp([log_ratios, *_interval(log_ratios, result._total_errors)])
+def _sets(result: Analysis, places: np.ndarray, by_pair: Any, field: str) -> Any:
+    if by_pair is None:
+        return signals.named_sets(result, places, field)
+    names = result.y_names
+    return [", ".join(compress(names, members)) for members in _by_pair(by_pair)[places].tolist()]
 
 
-def _explanations(result: Analysis, verdicts: np.ndarray) -> list[str]:
+def _explanations(result: Analysis, verdicts: np.ndarray, places: np.ndarray) -> np.ndarray:
     texts = np.full(len(verdicts), "", object)
-    is_cause, is_associated = verdicts == "cause", verdicts == "associated"
-    texts[is_cause] = _named(_by_pair(result._mediators)[is_cause], result.y_names)
+    is_cause, associated = verdicts == "cause", np.flatnonzero(verdicts == "associated")
+    texts[is_cause] = _sets(result, places[is_cause], result._mediators, "mediators")
+    if result._confounders is None:
+        confounders = signals.confounders(result, places[associated])
+    else:
+        confounders = _by_pair(result._confounders)[places[associated]]
     sources = [column.source for column in (*result._layout.x, *result._layout.covariates)]
-    texts[is_associated] = [
-        ", ".join(dict.fromkeys(sources[place] for place in places if place >= 0))
-        for places in _by_pair(result._confounders)[is_associated].tolist()
+    has_any = (confounders >= 0).any(axis=1)
+    texts[associated[has_any]] = [
+        ", ".join(dict.fromkeys(sources[place] for place in own if place >= 0))
+        for own in confounders[has_any].tolist()
     ]
-    return texts.tolist()
+    return texts
+
+
+def _codings(result: Analysis, j: np.ndarray, k: np.ndarray) -> np.ndarray:
+    shown, j = np.unique(j, return_inverse=True)
+    x = np.array([_x_coding(result._layout.x[place]) for place in shown], object)[j]
+    y = np.array([_contrast(column) for column in result._layout.y], object)[k]
+    return x + np.where((x != "") & (y != ""), "; ", "").astype(object) + y
 
 
 def _contrast(column: Column) -> str:
@@ -137,19 +175,6 @@ def _x_coding(column: Column) -> str:
     if keeps_values and abs(float(column.one) - float(column.zero)) != 1:
         return f"{column.source}: per unit, from {column.zero} to {column.one}"
     return _contrast(column)
-
-
-def _interval(estimates: Any, errors: Any) -> tuple[np.ndarray, np.ndarray]:
-    centre, reach = _flat(estimates), _Z_95 * np.where(_flat(errors) > 0, _flat(errors), np.nan)
-    return centre - reach, centre + reach
-
-
-def _named(sets: np.ndarray, names: Sequence[str]) -> list[str]:
-    return [", ".join(compress(names, members)) for members in sets.tolist()]
-
-
-def _flat(table: Any) -> np.ndarray:
-    return np.asarray(table, np.float64).ravel()
 
 
 def _by_pair(table: Any) -> np.ndarray:

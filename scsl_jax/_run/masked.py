@@ -28,7 +28,7 @@ def warn_of_masked_edges(inputs: Inputs, result: Result, where: str = "") -> Non
 
     That is judged by least squares at Bonferroni's level, with and without the other outcomes.
     """
-    if is_traced(inputs, result):
+    if inputs.is_wide or is_traced(inputs, result):
         return
     rows = np.flatnonzero(~np.isnan(inputs.y).all(axis=1))
     p, m = result.status.shape
@@ -63,7 +63,8 @@ def warn_of_masked_edges(inputs: Inputs, result: Result, where: str = "") -> Non
         warn(
             f"{where}Some edges may be lost because columns of X are nearly identical, or one is "
             f"derived from others: {listed(masked, 4)}. Each X is tested with all others held "
-            "fixed. Keep one of each group, or drop the derived column."
+            'fixed. Set hold="selected", which reports each such group as one signal, or keep one '
+            "of each group."
         )
 
 

@@ -10,6 +10,7 @@ from scsl_jax._device.engine import analyse
 from scsl_jax._input.clusters import count_clusters
 from scsl_jax._input.dataset import read_dataset
 from scsl_jax._input.events.declaration import EventColumns
+from scsl_jax._input.holding import as_used
 from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.result import Result, make_result
 from scsl_jax._run.arguments import check_checkpoint, check_config, check_key, check_pairs
@@ -66,6 +67,7 @@ def run_scsl(
     check_config(cfg)
     check_checkpoint(checkpoint)
     inputs, layout = dataset = read_dataset(X, Y, covariates, cfg, events, clusters)
+    cfg = as_used(cfg, inputs)
     mask = check_pairs(pairs, layout)
     edges = analyse(key, dataset, mask, cfg, progress=progress, mesh=mesh, checkpoint=checkpoint)
     edges["clusters"] = count_clusters(inputs, cfg.missing)

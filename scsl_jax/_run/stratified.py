@@ -24,6 +24,8 @@ from scsl_jax._input.clusters import (
 from scsl_jax._input.columns import tidy_labels
 from scsl_jax._input.dataset import assemble, count_events, main_tables, read_blocks
 from scsl_jax._input.events.declaration import EventColumns, declared_events
+from scsl_jax._input.genotypes import Genotypes
+from scsl_jax._input.holding import as_used
 from scsl_jax._input.missing import usable_rows
 from scsl_jax._input.tables import Table, align, as_table
 from scsl_jax._input.words import tidy
@@ -65,14 +67,19 @@ def run_stratified(
     check_config(cfg)
     if is_traced(key, X, Y, strata, covariates, clusters, pairs):
         raise TypeError("run_stratified cannot be traced, since the data decide its shapes.")
-    labels = {"strata": as_table(strata, "strata", "")} | cluster_table(clusters, cfg)
-    tables = align(main_tables(X, Y, covariates) | labels)
+    groups = {"strata": as_table(strata, "strata", "")} | cluster_table(clusters, cfg)
+    tables = align(main_tables(X, Y, covariates, cfg) | groups)
     strata, codes = tables.pop("strata"), read_clusters(tables.pop("clusters", None))
     declared = declared_events(events, tables, cfg)
     blocks = read_blocks(tables, declared, is_clustered=codes is not None)
-    dataset = assemble([blocks["X"]], blocks["Y"], blocks.get("covariates"), codes, cfg)
+    stratum_codes, labels = _read_strata(strata)
+    largest = np.bincount(stratum_codes + 1, minlength=2)[1:].max()
+    dataset = assemble(
+        [blocks["X"]], blocks["Y"], blocks.get("covariates"), codes, cfg, most_rows=largest
+    )
+    cfg = as_used(cfg, dataset.inputs)
     mask = check_pairs(pairs, dataset.layout)
-    members = _members(strata, usable_rows(dataset.inputs, cfg.missing), cfg.missing)
+    members = _members(stratum_codes, labels, usable_rows(dataset.inputs, cfg.missing), cfg.missing)
     spent = {label: absorbed_levels(dataset.inputs, rows) for label, rows in members.items()}
     testable = _large_enough(members, spent, rows_needed(dataset.width))
     size = max(len(members[label]) for label in testable)
@@ -111,20 +118,26 @@ def run_stratified(
     return PooledResult("stratum", results)
 
 
-def _members(strata: Table, usable: np.ndarray, missing: str) -> dict[Hashable, np.ndarray]:
-    """The usable rows of each stratum, by sorted label."""
+def _read_strata(strata: Table) -> tuple[np.ndarray, list[Hashable]]:
+    """Each row's place among the sorted labels, or −1."""
     import pandas as pd
 
     if len(strata.names) != 1:
         raise ValueError(f"strata must be one column of labels, not {len(strata.names)} columns.")
     column = tidy_labels(strata.names[0], pd.DataFrame(strata.cells).iloc[:, 0])
     codes, found = pd.factorize(column, sort=True)
+    # Arrays are read as floats, but a stratum 2 should stay 2.
+    return codes, [int(v) if isinstance(v, float) and v.is_integer() else v for v in found.tolist()]
+
+
+def _members(
+    codes: np.ndarray, labels: list[Hashable], usable: np.ndarray, missing: str
+) -> dict[Hashable, np.ndarray]:
+    """The usable rows of each stratum."""
     if unlabelled := (usable & (codes < 0)).sum():
         if missing == "error":
             raise ValueError(f"strata has no label for {counted(unlabelled, 'row')}.")
         warn(f"Dropped {counted(unlabelled, 'row')} with no stratum.")
-    # Arrays are read as floats, but a stratum 2 should stay 2.
-    labels = [int(v) if isinstance(v, float) and v.is_integer() else v for v in found.tolist()]
     return {label: np.flatnonzero(usable & (codes == code)) for code, label in enumerate(labels)}
 
 
@@ -156,5 +169,6 @@ def _padded(inputs: Inputs, rows: np.ndarray, size: int) -> Inputs:
         events = events._replace(status=take(events.status, 0), entry=take(events.entry, -np.inf))
     if (clusters := inputs.clusters) is not None:  # the empty rows make no cluster of their own
         clusters = np.pad(clusters[rows], (0, size - len(rows)), "edge")
-    x, y, covariates = map(take, inputs[:3])
+    is_lazy, y, covariates = isinstance(inputs.x, Genotypes), *map(take, inputs[1:3])
+    x = inputs.x.take_rows(np.resize(rows, size)) if is_lazy else take(inputs.x)
     return inputs._replace(x=x, y=y, covariates=covariates, events=events, clusters=clusters)

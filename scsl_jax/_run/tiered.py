@@ -12,7 +12,8 @@ from scsl_jax._device.engine import analyse
 from scsl_jax._input.clusters import cluster_table, count_clusters, read_clusters
 from scsl_jax._input.dataset import assemble, covariate_table, read_blocks, require_enough_rows
 from scsl_jax._input.events.declaration import EventColumns, declared_events
-from scsl_jax._input.tables import align, as_table
+from scsl_jax._input.holding import as_used
+from scsl_jax._input.tables import align, as_causes, as_table
 from scsl_jax._results.origin import keeps_origin
 from scsl_jax._results.pooled import PooledResult
 from scsl_jax._results.result import Result, make_result
@@ -47,7 +48,10 @@ def run_tiered(
     check_config(cfg)
     if not isinstance(tiers, list | tuple) or len(tiers) < 2:
         raise ValueError("tiers must be a list of at least two tables, earliest first.")
-    tables = {f"tier {t}": as_table(tier, f"tier {t}", f"T{t}_") for t, tier in enumerate(tiers)}
+    tables = {
+        f"tier {t}": as_table(tier, f"tier {t}", f"T{t}_") for t, tier in enumerate(tiers) if t
+    }
+    tables = {"tier 0": as_causes(tiers[0], "tier 0", "T0_", cfg.hold)} | tables
     aligned = align(tables | covariate_table(covariates) | cluster_table(clusters, cfg))
     codes = read_clusters(aligned.pop("clusters", None))
     declared = declared_events(events, aligned, cfg)
@@ -64,18 +68,19 @@ def run_tiered(
     results: dict[Hashable, Result] = {}
     analyses = {}
     for t, (inputs, layout) in datasets.items():
+        own = as_used(cfg, inputs)
         edges = analyse(
             jax.random.fold_in(key, t),
             datasets[t],
             check_pairs(None, layout),
-            cfg,
+            own,
             progress=progress,
             mesh=mesh,
             checkpoint=subfolder(checkpoint, f"tier-{t}"),
             label=f"tier {t}",
         )
-        edges["clusters"] = count_clusters(inputs, cfg.missing)
-        results[t] = make_result(edges, layout, cfg)
+        edges["clusters"] = count_clusters(inputs, own.missing)
+        results[t] = make_result(edges, layout, own)
         warn_of_masked_edges(inputs, results[t], f"Tier {t}: ")
         analyses[f"for tier {t}, "] = layout, edges
     warn_of_untestable(analyses)

@@ -34,6 +34,7 @@ class Inputs(NamedTuple):
     events: Events | None = None
     clusters: Any = None  # (n,) numbers, equal for rows that may depend on each other
     absorbed: int | None = None  # the covariate, if any, that holds the codes of very many levels
+    is_wide: bool = False  # only selected X are held fixed, and X may still be on disk
 
 
 class Data(NamedTuple):

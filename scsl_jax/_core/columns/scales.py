@@ -37,8 +37,7 @@ def with_scales(frame: Frame, with_gaps: ArrayLike) -> Frame:
     is_ranked = (frame.span > 0) & ~frame.family.is_discrete & ~is_normal
 
     def rank(column: Array) -> tuple[Array, Array, Array]:
-        knots, scores = _quantiles(frame.unit[column], counted[column] > 0)
-        return jnp.interp(frame.unit[column], knots, scores), knots, scores
+        return normal_scores(frame.unit[column], counted[column] > 0)
 
     raw = (frame.unit - mean[:, None]) / spread[:, None]
     unranked = raw, mean[:, None] + spread[:, None] * _GRID, jnp.asarray(_GRID)
@@ -53,6 +52,12 @@ def with_scales(frame: Frame, with_gaps: ArrayLike) -> Frame:
     needed = jnp.where(kurtosis > _HEAVY_TAILS, -_EVIDENCE, _EVIDENCE) / rows
     scales = Scales(scores, knots, knot_scores, is_ranked & (gain > needed))
     return with_values(replace(frame, scales=scales))
+
+
+def normal_scores(values: Array, counted: Array) -> tuple[Array, Array, Array]:
+    """Each row's score, and the knots of the map to it with their scores."""
+    knots, scores = _quantiles(values, counted)
+    return jnp.interp(values, knots, scores), knots, scores
 
 
 def has_ties(scales: Scales) -> Array:

@@ -3,7 +3,7 @@
 import jax
 from jax import Array
 
-FIT, SEARCH, PILOT, DRAW = range(4)
+FIT, SEARCH, PILOT, DRAW, PROBE, KINSHIP = range(6)
 
 
 def derive(seed: Array, *meaning: Array | int) -> Array:

@@ -41,7 +41,7 @@ class Spec:
         events: int = 0,
     ) -> Self:
         draws = cfg.imputations if has_gaps and cfg.missing == "impute" else 1
-        cfg = replace(cfg, stop_p=1.0, memory_gib=None, missing="drop", imputations=2)
+        cfg = replace(cfg, stop_p=1.0, memory_gib=None, missing="drop", imputations=2, hold="all")
         is_linear = isinstance(resolve(cfg.predictor), Linear)
         options = Options(is_linear, *(getattr(cfg, name) for name in Options._fields[1:]))
         families = (BERNOULLI,) if all_binary else (GAUSSIAN, BERNOULLI)

@@ -48,7 +48,7 @@ def forests(frame: pd.DataFrame) -> list[Element]:
     """The strongest total effects. Each outcome has its own units, and so its own axis."""
     found = display.strongest_effects(frame)
     if found.empty:
-        are_known = frame.total_p_value.notna().any()
+        are_known = frame.empty or frame.total_p_value.notna().any()
         return [tag("p", "No effect was found." if are_known else "None were estimated.")]
     parts = []
     for y, rows in found.head(MOST_EFFECTS).groupby("y", sort=False):

@@ -7,7 +7,7 @@ import networkx as nx
 import pandas as pd
 
 from scsl_jax._results.analysis import Analysis
-from scsl_jax._results.render import count_clusters
+from scsl_jax._results.render import Digest, count_clusters
 from scsl_jax._results.report import figures, prose, tables
 from scsl_jax._results.report.markup import document, tag
 from scsl_jax._support.messages import counted
@@ -17,7 +17,7 @@ _TITLE = "Which early variables affect which outcomes"
 
 def page(
     results: Collection[Analysis],
-    frame: pd.DataFrame,
+    digest: Digest,
     columns: pd.DataFrame,
     network: nx.DiGraph,
     *,
@@ -25,12 +25,14 @@ def page(
     fdr: float,
     method: str,
 ) -> str:
-    """The whole page. ``frame`` and ``network`` hold what was selected at ``fdr``."""
+    """The whole page. ``digest`` and ``network`` hold what was selected at ``fdr``."""
+    frame, tally = digest
     first, warnings = next(iter(results)), prose.warnings_of(results)
     has_events = bool((columns.kind == "event").any())
     clusters = count_clusters(results, by)
     sections = {
-        "Findings": [*prose.findings(frame, fdr), *tables.strata(frame)],
+        "Findings": [*prose.findings(digest, fdr), *tables.strata(tally)],
+        **({"Signals": tables.signals(frame)} if "members" in frame else {}),
         "Graph": figures.graphs(network),
         "Total effects": figures.forests(frame),
         "Pairs": tables.pairs(frame),

@@ -12,7 +12,7 @@ from scsl_jax._core.config import Config
 from scsl_jax._core.inference import fdr as fdr_control
 from scsl_jax._results import display
 from scsl_jax._results.analysis import LACKS_TERMS, Analysis
-from scsl_jax._results.render import count_tested
+from scsl_jax._results.render import SIGNAL, Digest, count_statuses, count_tested
 from scsl_jax._results.report.markup import Content, aside, isolated, tag
 from scsl_jax._support.messages import counted
 from scsl_jax._support.version import VERSION
@@ -53,15 +53,22 @@ _METHODS_OF_EVENTS = (
     "hazards, and marginally by the log-rank test. An event was held fixed only through its past: "
     "whether it had happened, and how long ago."
 )
+_METHODS_OF_SELECTION = (
+    "For each outcome, lead variables were chosen by stepwise regression, and scored under a mixed "
+    "model for all the others. Only the leads were tested further, with the other leads held fixed "
+    "and sets drawn from a few related outcomes, and each kept the larger of its two p-values. The "
+    "number of tests was taken as twice the effective number of variables, and at most all of them."
+)
 _METHODS_OF_CLUSTERS = (
     "Rows were not taken as independent: there were {}. Each test statistic was divided by the "
     "root of a design effect, estimated from the clusters' sums, and intervals were widened alike."
 )
 
 
-def findings(frame: pd.DataFrame, fdr: float) -> list[Element]:
+def findings(digest: Digest, fdr: float) -> list[Element]:
     """How many pairs got each verdict, and the strongest findings as sentences."""
-    counts = frame.verdict.value_counts()
+    frame, tally = digest
+    counts = tally.groupby("verdict").pairs.sum()
     known = [v for v in _VERDICTS if v in counts or v == "direct" or (v and "" not in counts)]
     terms = [
         part
@@ -74,13 +81,13 @@ def findings(frame: pd.DataFrame, fdr: float) -> list[Element]:
     parts = [
         tag(
             "p",
-            f"Of {counted(len(frame), 'pair')} of an early variable and a later outcome, "
-            f"{count_tested(frame):,} could be tested. Each test was set so that, on average, at "
+            f"Of {counted(counts.sum(), 'pair')} of an early variable and a later outcome, "
+            f"{count_tested(tally):,} could be tested. Each test was set so that, on average, at "
             f"most {100 * fdr:g}% of its discoveries are false, under the assumptions below.",
         ),
         tag("dl", *terms),
     ]
-    if len(others := frame.status[frame.status != "OK"].value_counts()):
+    if len(others := count_statuses(tally)):
         reasons = "; ".join(f"{count:,} {_STATUSES[status]}" for status, count in others.items())
         parts.append(aside(f"The last count includes pairs that have no answer: {reasons}."))
 
@@ -88,6 +95,8 @@ def findings(frame: pd.DataFrame, fdr: float) -> list[Element]:
     strongest = pd.concat([frame[frame.discovery], causes]).head(_MOST_SENTENCES)
     if strongest.empty:
         return [*parts, tag("p", tag("strong", "No effect was found."))]
+    if "members" in frame:
+        parts.append(tag("p", tag("strong", "Each finding is a signal. "), SIGNAL))
     sentences = (tag("li", *_sentence(row)) for row in strongest.to_dict("records"))
     parts += [tag("h3", "The strongest findings"), tag("ul", *sentences)]
     if strongest.total_effect.notna().any():
@@ -123,6 +132,11 @@ def assumptions(cfg: Config, has_events: bool, clusters: str) -> list[Element]:
             f"Rows were not taken as independent, but as {clusters}. Any dependence between rows "
             "of different clusters makes p-values too small."
         )
+    if cfg.hold == "selected":
+        items["Few large causes."] = (
+            "Few early variables have large effects on any one outcome, and few outcomes lie "
+            "between a variable and an outcome."
+        )
     if has_events:
         items |= _ASSUMPTIONS_OF_EVENTS
     if cfg.missing == "drop":
@@ -150,13 +164,14 @@ def methods(
 ) -> list[Element]:
     """A paragraph for a paper, and every setting."""
     cfg, origin = result.config, result._origin
-    has_totals = bool(frame.total_p_value.notna().any())
+    has_totals = frame.empty or bool(frame.total_p_value.notna().any())
     rows = frame.rows[frame.status == "OK"]
     counts = " to ".join(dict.fromkeys(f"{n:,}" for n in (rows.min(), rows.max())))
     software = f"scsl_jax {origin.version}" if origin.version else "scsl_jax"
     absorbed = [column.name for column in result._layout.covariates if column.kind == "absorbed"]
     sentences = [
         f"The data were analysed with {software}.",
+        _METHODS_OF_SELECTION * (cfg.hold == "selected"),
         _direct_test(result),
         f"Each test used {counts} rows." * (not rows.empty),
         {
@@ -193,6 +208,9 @@ def _sentence(row: dict[str, Any]) -> list[Content]:
     ratio = display.hazard_ratio(row)
     words += [
         tag("strong", isolated(row["x"])),
+        f", or one of {len(row['members']) - 1:,} like it,"
+        if len(row.get("members", ())) > 1
+        else "",
         " directly" * is_direct + (" raises " if is_positive else " lowers "),
         "the hazard of " if ratio else "",
         tag("strong", isolated(row["y"])),
@@ -213,7 +231,8 @@ def _sentence(row: dict[str, Any]) -> list[Content]:
 
 
 def _direct_test(result: Analysis) -> str:
-    given = "the other early variables" + ", the covariates" * bool(result._layout.covariates)
+    others = "leads" if result.config.hold == "selected" else "early variables"
+    given = f"the other {others}" + ", the covariates" * bool(result._layout.covariates)
     if result._origin.method == "PC-p":
         return (
             "Edges were tested by PC-p (Strobl, Spirtes and Visweswaran), given "
@@ -238,7 +257,7 @@ def _models(cfg: Config) -> str:
 
 def _fdr_step(method: str, cfg: Config) -> str:
     plain = "the Benjamini–Hochberg procedure"
-    if method == "adaptive" and cfg.stop_p > fdr_control.WINDOW[0]:
+    if method == "adaptive" and cfg.hold != "selected" and cfg.stop_p > fdr_control.WINDOW[0]:
         adaptive = "Storey's adaptive procedure with discarding (Tian and Ramdas, 2019)"
         return f"{adaptive} for direct edges, and otherwise by {plain}"
     return "the Benjamini–Yekutieli procedure" if method == "by" else plain

@@ -27,6 +27,7 @@ _GROUPS = {
     "": ("Not shown to be direct", 100, "marginal_log_p_value"),
 }
 _OPEN_UP_TO = 40
+_MOST_SIGNALS, _MOST_MEMBERS, _MOST_NAMES = 500, 4, 500
 _ROLES = {"x": "early variable", "covariate": "covariate", "y": "outcome"}
 
 
@@ -49,21 +50,48 @@ def pairs(frame: pd.DataFrame) -> list[Element]:
         "and proves nothing. For every pair and more digits, ask for the full table, which "
         "to_frame() and --out give."
     )
+    if "members" in frame:
+        key = (
+            "Only leads are listed, since all other pairs have p = 1. " + key.partition(" For ")[0]
+        )
     return [*parts, aside(key)]
 
 
-def strata(frame: pd.DataFrame) -> list[Element]:
+def signals(frame: pd.DataFrame) -> list[Element]:
+    """The strongest signals, with their members."""
+    found = frame[frame.verdict.isin(["direct", "cause"])]
+    if found.empty:
+        return [tag("p", "No signal was found.")]
+    rows: list[Sequence[Content]] = [
+        (
+            _cells(row)["Pair"],
+            row["verdict"],
+            probability(row["q_value" if row["discovery"] else "total_q_value"]),
+            f"{len(row['members']):,}",
+            _some(row["members"], _MOST_MEMBERS),
+        )
+        for row in found.head(_MOST_SIGNALS).to_dict("records")
+    ]
+    content = [grid(("Lead", "Verdict", "q", "Members", "The strongest"), rows, "columns")]
+    if len(found) > len(rows):
+        content.append(
+            aside(f"These are the strongest {len(rows):,}. signals() and --out give all.")
+        )
+    return [_folded(counted(len(found), "signal"), content, len(rows) <= _OPEN_UP_TO)]
+
+
+def strata(tally: pd.DataFrame) -> list[Element]:
     """How many pairs got each verdict in each stratum, so that one with no finding is seen too."""
-    if "stratum" not in frame:
+    if "stratum" not in tally:
         return []
-    verdicts = [verdict for verdict in _GROUPS if (frame.verdict == verdict).any()]
+    verdicts = [verdict for verdict in _GROUPS if (tally.verdict == verdict).any()]
     rows: list[Sequence[Content]] = [
         (
             isolated(label),
             f"{count_tested(part):,}",
-            *(f"{sum(part.verdict == v):,}" for v in verdicts),
+            *(f"{part.pairs[part.verdict == v].sum():,}" for v in verdicts),
         )
-        for label, part in frame.groupby("stratum", sort=False)
+        for label, part in tally.groupby("stratum", sort=False)
     ]
     table = grid(["Stratum", "Tested", *(verdict or "other" for verdict in verdicts)], rows)
     return [_folded("By stratum", [table], len(rows) <= _OPEN_UP_TO)]
@@ -77,7 +105,7 @@ def columns(frame: pd.DataFrame) -> list[Element]:
         how = _ROLES[column.role], _reading(column), column.scale, " and ".join(terms)
         alike.setdefault(how, []).append(column.name)
     rows = [
-        (listed(names), role, isolated(reading), scale, terms)
+        (_some(names, _MOST_NAMES), role, isolated(reading), scale, terms)
         for (role, reading, scale, terms), names in alike.items()
     ]
     table = grid(("Columns", "Role", "Read as", "Scale", "Adjusted by"), rows, "columns")
@@ -111,6 +139,11 @@ def _cells(row: dict[str, Any]) -> dict[str, Content]:
         "Rows": f"{row['rows']:,}",
         "Status": "" if row["status"] == "OK" else row["status"],
     }
+
+
+def _some(names: Sequence[str], most: int) -> Element:
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return tag("span", listed(names[:most]), more)
 
 
 def _stacked(text: str) -> Content:

@@ -1,0 +1,1 @@
+"""For X that are many or nearly alike: the few leads that each outcome's tests hold fixed."""
