@@ -105,6 +105,7 @@ def _is_abrupt(distinct: np.ndarray, counts: np.ndarray, gaps: int) -> bool:
     # Ties are spread over their step.
     borders = np.r_[1.5 * distinct[0] - distinct[1] / 2, (distinct[1:] + distinct[:-1]) / 2]
     spacings = np.diff(np.interp(np.r_[0, ranks] + 0.5, np.cumsum(counts) - counts, borders))
+    spacings = spacings.clip(0)  # against rounding
 
     def likelihood(below: int) -> float:
         density = np.exp(-(_normal_scores((ranks + below) / (seen + below)) ** 2) / 2)

@@ -23,6 +23,15 @@ _QUANTITY = re.compile(
     rf"(?P<bound>[<>]=?)? ?(?P<sign>[-+]?)(?:(?P<money>{_MONEY}) ?)?(?P<first>-?{_DIGITS})"
     rf"(?:%? ?(?:-|to) ?{_MONEY}?(?P<last>-?{_DIGITS})|(?P<plus>\+))?(?P<unit>.*)"
 )
+_WORDED = [
+    (re.compile(words, re.IGNORECASE), bound)
+    for words, bound in (
+        (r"(?:under|below|less than) (.+)", "<"),
+        (r"(?:over|above|more than) (.+)", ">"),
+        (r"(.+) (?:or|and) (?:less|fewer|under|below|younger)", "<="),
+        (r"(.+) (?:or|and) (?:more|over|above|older)", ">="),
+    )
+]
 _INTERVAL = re.compile(r"[(\[](-?[\d.]+|-inf), (-?[\d.]+|inf)[)\]]")  # as pandas.cut writes one
 _GROUPED = {
     mark: re.compile(rf"-?[1-9]\d{{0,2}}([{mark} ']\d{{3}})+([{other}]\d+)?")
@@ -82,6 +91,9 @@ def mixed_with_text(name: str, words: Sequence[str]) -> ValueError:
 
 def _parse(text: str) -> _Cell | None:
     text = text.translate(_SIGNS)
+    for words, bound in _WORDED:
+        if worded := words.fullmatch(text):
+            text = bound + worded[1]
     if interval := _INTERVAL.fullmatch(text):
         return _Cell("", interval.groups(), "")
     if not (match := _QUANTITY.fullmatch(text)) or (unit := unit_of(match["unit"])) is None:
@@ -151,7 +163,8 @@ def _as_steps(cells: Mapping[str, _Cell], ends: Mapping[str, list[float]]) -> di
         for level, cell in cells.items()
     }
     order = sorted(set(spans.values()))
-    if any(low > high for low, high in order) or any(a[1] > b[0] for a, b in pairwise(order)):
+    is_backwards = any(own[0] >= own[1] for own in ends.values() if len(own) > 1)
+    if is_backwards or any(a[1] > b[0] for a, b in pairwise(order)):
         return {}
     steps = {span: float(step) for step, span in enumerate(order)}
     return {level: steps[span] for level, span in spans.items()}

@@ -16,7 +16,7 @@ _ALIASES = {
 }
 _SIMPLE = (
     r"[%‰$€£¥₹]|°[cf]?|[kmunp]?g|[kcmun]?m|[dcmuf]?l|[munp]?mol|[munp]m|meq|m?i?u|[km]?hz|[cm]?gy"
-    r"|mmhg|k?pa|k?cal|kj|[km]?bp|[km]b|ms|mv|bpm|ppm|ft|in|oz|cc|usd|eur|gbp|chf|"
+    r"|mmhg|k?pa|k?cal|kj|[km]?bp|[km]b|ms|mv|bpm|ppm|ft|in|oz|cc|k|usd|eur|gbp|chf|"
     + "|".join(_ALIASES)
 )
 _KNOWN = re.compile(rf"({_SIMPLE})[23²³]?(/.+)?|/[a-z]+[23²³]?")
