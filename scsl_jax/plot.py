@@ -25,17 +25,28 @@ from scsl_jax._input.events.declaration import EventColumns
 from scsl_jax._results import display
 from scsl_jax._results.arrangement import arrange
 from scsl_jax._results.findings import Findings
+from scsl_jax._results.genome import lay_out
 from scsl_jax._results.render import NEGATIVE, POSITIVE
 from scsl_jax._results.result import Result
 from scsl_jax._results.survival import follow_up_by_group
+from scsl_jax._support.messages import counted, quoted
 
-__all__ = ["forest", "graph", "heatmap", "kaplan_meier", "marginal_vs_causal", "traces"]
+__all__ = [
+    "forest",
+    "graph",
+    "heatmap",
+    "kaplan_meier",
+    "manhattan",
+    "marginal_vs_causal",
+    "traces",
+]
 
 _GREY, _AMBER = "#b0b0b0", "#e08214"
 _NAME: dict[str, Any] = {"fontsize": 8, "parse_math": False, "usetex": False}
 _BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _GROUPS = ("0.25", _AMBER, "#1b9e77", "#7570b3", "#e7298a", "#66a61e", "#a6761d", _GREY)
 _MOST_CENSORED_MARKS = 200  # any more would only thicken a curve
+_MOST_LABELS, _MOST_TICKS = 12, 40
 _LETTER = 0.075  # inches that a letter of a name takes
 _WIDEST_LINEAR = 50  # the ratio of effects at which the smaller would seem to be 0
 
@@ -183,6 +194,73 @@ def heatmap(
     return _figure(ax)
 
 
+def manhattan(
+    result: Result,
+    y: str | None = None,
+    *,
+    fdr: float = 0.05,
+    method: str = "bh",
+    ax: Axes | None = None,
+) -> Figure:
+    """Each X's evidence of association, along the genome or the columns, with the signals marked.
+
+    It is for the outcome ``y``, or else for whichever each column is most associated with. Heights
+    hold nothing fixed, so a high point that is not marked is explained by others.
+    """
+    _require_one(result)
+    if y is not None and y not in result.y_names:
+        raise ValueError(f"y must be one of the outcomes, {quoted(result.y_names)}, not {y!r}.")
+    found = result.signals(fdr, method)
+    found = found if y is None else found[found.y == y]
+    evidence = np.asarray(result.marginal_log_p_values) / -np.log(10)
+    heights = evidence.max(axis=1) if y is None else evidence[:, result.y_names.index(y)]
+    places, bands, chromosomes = lay_out(result._layout.x)
+    row_of, column_of = (
+        {n: i for i, n in enumerate(ns)} for ns in (result.x_names, result.y_names)
+    )
+
+    def points(xs: Any, ys: Any) -> tuple[np.ndarray, np.ndarray]:
+        j, k = [row_of[x] for x in xs], [column_of[y] for y in ys]
+        return places[j], evidence[j, k]
+
+    ax, size = _axes(ax, 9, 3.6), np.clip(300 / np.sqrt(len(places)), 3, 14)
+    for band, shade in enumerate(("0.6", "0.78")):
+        own = bands % 2 == band
+        ax.scatter(places[own], heights[own], size, shade, linewidth=0, rasterized=True)
+    members = found.explode("members")
+    ax.scatter(*points(members.members, members.y), size, _AMBER, linewidth=0, rasterized=True)
+    across, up = points(found.x, found.y)
+    colours = np.where(found.total_effect < 0, NEGATIVE, POSITIVE)
+    fills = np.where(found.discovery, colours, "white")
+    ax.scatter(across, up, 20, marker="D", facecolors=fills, edgecolors=colours, linewidth=0.8)
+
+    ax.set_yscale("function", functions=(np.arcsinh, np.sinh))
+    top = 2.2 * max(heights.max(), 5)
+    ax.set_yticks([tick for tick in (0, 1, 2, 5, 10, 20, 50, 100, 300, 1000, 10_000) if tick < top])
+    ax.set_ylim(0, top)
+    ax.margins(x=0.01)
+    names = [
+        row.x if y or len(column_of) == 1 else f"{row.x} → {row.y}" for row in found.itertuples()
+    ]
+    _name_peaks(ax, names, across, up)
+    label = "column of X"
+    if len(chromosomes) == 1:
+        label = f"position on chromosome {next(iter(chromosomes))} (Mb)"
+        ax.xaxis.set_major_formatter(lambda place, _: f"{place / 1e6:.7g}")
+    elif chromosomes:
+        label = "chromosome"
+        ticks = list(chromosomes.items())[:: -(-len(chromosomes) // _MOST_TICKS)]
+        ax.set_xticks([place for _, place in ticks], [name for name, _ in ticks], **_NAME)
+    elif len(places) <= _MOST_TICKS:
+        ax.set_xticks(places, result.x_names, rotation=90, **_NAME)
+    _finish(ax, label, "marginal −log₁₀ p")
+    ax.xaxis.label.set(parse_math=False, usetex=False)
+    title = f"{counted(len(found), 'signal')}{f' for {y}' if y else ''} at FDR {fdr:g}"
+    key = "\n◆ direct   ◇ not shown to be direct   (their members in amber)" * bool(len(found))
+    ax.set_title(title + key, **_NAME | {"fontsize": 9})
+    return _figure(ax)
+
+
 def marginal_vs_causal(
     result: Findings, *, fdr: float = 0.05, method: str = "bh", ax: Axes | None = None
 ) -> Figure:
@@ -278,6 +356,19 @@ def kaplan_meier(
     for text in (ax.xaxis.label, ax.yaxis.label, *legend.get_texts()):
         text.set(parse_math=False, usetex=False)
     return _figure(ax)
+
+
+def _name_peaks(ax: Axes, names: list[str], across: np.ndarray, up: np.ndarray) -> None:
+    """The highest, as long as their names do not collide."""
+    (left, right), taken = ax.get_xlim(), np.zeros((0, 3))
+    for i in np.argsort(-up)[:_MOST_LABELS]:
+        half, level = _room([names[i]]) / 18, np.arcsinh(up[i]) / np.arcsinh(ax.get_ylim()[1])
+        middle = np.clip((across[i] - left) / (right - left), half, 1 - half)
+        is_beside = abs(taken[:, 0] - middle) < taken[:, 1] + half
+        if not np.any(is_beside & (abs(taken[:, 2] - level) < 0.06)):
+            taken = np.vstack([taken, [middle, half, level]])
+            style: dict[str, Any] = _NAME | {"fontsize": 7, "ha": "center"}
+            ax.text(middle, level + 0.025, names[i], transform=ax.transAxes, **style)
 
 
 def _name_strata(ax: Axes, network: Any, places: dict[str, tuple[int, float]]) -> None:

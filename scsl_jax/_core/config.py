@@ -35,7 +35,8 @@ class Config:
         stop_p: A pair whose p-value passes this stops early with p = 1. 1.0 turns that off.
         missing: What to do with missing cells: ``"drop"`` their rows, ``"impute"`` them, or
             raise an ``"error"``.
-        imputations: How many draws of the gaps ``missing="impute"`` makes, and pools.
+        imputations: How many draws of the gaps ``missing="impute"`` makes, and pools. With
+            selected X and few gaps, fewer are made.
         sets: ``"all"`` subsets of the other outcomes, or only those that fit a causal order
             of the outcomes (``"ordered"``): more power, under more assumptions.
         gumbel_steps: Gradient steps of the Gumbel and hybrid searches.

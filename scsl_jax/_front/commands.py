@@ -3,6 +3,7 @@
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import TextIO
@@ -10,7 +11,7 @@ from typing import TextIO
 import jax
 import numpy as np
 
-from scsl_jax import Config, run_scsl, run_stratified, run_tiered
+from scsl_jax import Config, Result, run_scsl, run_stratified, run_tiered
 from scsl_jax._front import outputs
 from scsl_jax._front.options import SETTINGS
 from scsl_jax._front.portal import names_a_study, plan_study, study_files
@@ -36,9 +37,8 @@ def run(args: Namespace) -> None:
     _check_outputs(args)
     result = _analyse(args, cfg)
 
-    frame = result.to_frame(args.fdr, args.method)
     if args.out:
-        outputs.write_table(frame, args.out)
+        outputs.write_table(result._digest(args.fdr, args.method).frame, args.out)
     summary = result._summary(args.fdr, args.method, limit=20)
     print(render.text(summary), file=_prose_stream(args))
     if args.report:
@@ -47,7 +47,9 @@ def run(args: Namespace) -> None:
     if args.plot:
         from scsl_jax import plot
 
-        figure = plot.graph(result, fdr=args.fdr, method=args.method)
+        is_wide = isinstance(result, Result) and result.config.hold == "selected"
+        draw: Callable = plot.manhattan if is_wide else plot.graph
+        figure = draw(result, fdr=args.fdr, method=args.method)
         with atomic_write(args.plot) as file:
             figure.savefig(file, format=args.plot.suffix[1:].lower(), dpi=200)
 
@@ -62,7 +64,7 @@ def demo(args: Namespace) -> None:
     )
     result = run_scsl(key_run, X, Y)
 
-    frame = result.to_frame(args.fdr, args.method)
+    frame, tally = result._digest(args.fdr, args.method)
     truth = {(result.x_names[j], result.y_names[k]) for j, k in np.argwhere(edges)}
     is_true = np.array([pair in truth for pair in zip(frame.x, frame.y, strict=True)])
     table = frame[["x", "y", "verdict", "explained_by"]].assign(
@@ -82,7 +84,7 @@ def demo(args: Namespace) -> None:
             "verdict", key=lambda verdicts: verdicts.map(grades), kind="stable"
         ).to_string(index=False)
     )
-    print(f"\n{render.count_verdicts(frame)}")
+    print(f"\n{render.count_verdicts(tally)}")
     print("A cause acts on y, but perhaps only through other outcomes.")
     print(f"\nAt FDR {args.fdr:g}, of {len(truth)} true edges:")
     marginal = frame.marginal_q_value <= args.fdr

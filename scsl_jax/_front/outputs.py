@@ -36,6 +36,11 @@ def check_output(
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
     """Write UTF-8 text, with a byte-order mark only where a spreadsheet would need one."""
+    if "members" in frame:
+        frame = frame.sort_values(
+            "verdict", key=lambda v: ~v.isin(["direct", "cause"]), kind="stable"
+        )
+        frame = frame.assign(members=frame.members.map("; ".join))
     safe = frame.map(_as_inert_text)
     text = safe.to_csv(
         index=False, sep=SEPARATORS.get(path.suffix.lower(), ","), lineterminator="\n"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from scsl_jax._front import variants
 from scsl_jax._front.events import resolve_events
 from scsl_jax._front.orders import as_steps, resolve_orders
 from scsl_jax._front.sheets import read_sheets
@@ -27,7 +28,7 @@ class Tables(NamedTuple):
 
 def read_tables(args: Namespace) -> Tables:
     """Read the files of ``scsl run``, and deal their columns out as its options say."""
-    sheets = read_sheets(args)
+    args, sheets = variants.set_aside(args, read_sheets(args))
     variables = [_variables(sheet) for sheet in sheets.values()]
     source = len(args.files) - 1  # of the outcomes
     events = resolve_events(args.event, variables[source], {n for ns in variables for n in ns})
@@ -53,7 +54,9 @@ def read_tables(args: Namespace) -> Tables:
             idle -= families.intersection(frame)  # each of PLINK's files has them
     frames = recode(args, list(sheets.values()), frames)
     first, *later = (frames[source][names] for source, names in tiers)
-    if args.min_count:
+    if (genotypes := next(iter(sheets.values())).genotypes) is not None:
+        first = variants.matched(genotypes, frames[0], args.min_count)
+    elif args.min_count:
         first = without_rare(first, args.min_count)
     return gather_roles([first, *later], frames, roles, events)
 

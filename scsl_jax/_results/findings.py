@@ -41,7 +41,7 @@ class Findings(ABC):
         return self._digest(fdr, method, every_pair=True).frame
 
     def signals(self, fdr: float = 0.05, method: str = "bh") -> pd.DataFrame:
-        """The rows of ``to_frame`` whose verdict is ``direct`` or ``cause``, with their ``members``.
+        """The rows of ``to_frame`` whose verdict is ``direct`` or ``cause``, with ``members``.
 
         Those are the X that the data cannot tell from ``x``, strongest first. The finding is that
         at least one of them is a cause. Under ``hold="all"``, the only member is ``x``.

@@ -77,7 +77,7 @@ def read(y: Array, covariates: Array, groups: Array, structure: Structure) -> tu
 
 
 def principal_axes(vectors: Array, least: Array | float) -> tuple[Array, Array]:
-    """Their right singular vectors and squared singular values, with 0 for those under ``least``."""
+    """Right singular vectors and squared singular values, with 0 for those under ``least``."""
     if not len(vectors):
         return vectors, jnp.zeros(0)
     sizes, rotation = _eigh(dot(vectors, vectors.T))

@@ -17,7 +17,6 @@ from scsl_jax._core.wide.scan import Scan
 from scsl_jax._device.budget import budget_of
 from scsl_jax._device.checkpoint import Checkpoint
 from scsl_jax._device.compiler import Compiler, default_device
-from scsl_jax._device.job import spec_of
 from scsl_jax._device.packing import Columns, Edges, gather
 from scsl_jax._device.padding import Size, round_up
 from scsl_jax._device.progress import Watch
@@ -43,7 +42,7 @@ class Analysis:
         self.x = blocks.Columns(inputs.x, mesh)
 
     def run(self, seed: Any, pairs: Any, watch: Watch, store: Checkpoint | None = None) -> Edges:
-        inputs, (p, m) = self.inputs, pairs.shape
+        inputs, m = self.inputs, pairs.shape[1]
         seed = to_host(seed, None)
         rest = gather(inputs._replace(x=np.zeros((len(inputs.y), 0)), groups=None))
         groups = np.arange(m) if inputs.groups is None else inputs.groups[-m:] - inputs.groups[-m]
@@ -123,7 +122,7 @@ class Analysis:
             name: np.stack([table] * m) for name, table in blank.items()
         }
         due = np.flatnonzero(wanted.any(axis=1))
-        spec = spec_of(map(table, due), self.cfg) if len(due) else None
+        spec = narrow.shared_spec(lambda: map(table, due), self.cfg) if len(due) else None
         is_done = (tested["status"] != blank["status"]).any(axis=1)
         for k in watch(due[~is_done[due]].tolist(), "testing leads"):
             for name, own in test(k, spec).items():

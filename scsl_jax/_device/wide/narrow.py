@@ -1,5 +1,7 @@
 """One outcome's leads, with the covariates and its related outcomes, through the usual tests."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -13,13 +15,15 @@ from scsl_jax._core.config import Config
 from scsl_jax._core.pipeline.spec import Spec
 from scsl_jax._core.status import Status
 from scsl_jax._core.wide.related import quotas
-from scsl_jax._device.job import Job
+from scsl_jax._device.job import Job, spec_of
 from scsl_jax._device.packing import Columns, gather
 from scsl_jax._support.tracing import is_traced
 
 Findings = dict[str, Any]
 """Of one outcome, by slot."""
 
+# The tests are valid with any number. Their variance grows by about the share over the draws.
+_FEWEST_DRAWS, _SHARE_PER_DRAW = 3, 0.05
 _BY_SLOT = (
     *("log_p_values", "total_log_p_values", "statistics", "effects", "total_effects"),
     *("total_errors", "log_odds_ratios", "log_odds_errors"),
@@ -41,6 +45,20 @@ def table(inputs: Inputs, leads: Any, outcomes: Any, is_seen: Any) -> Columns:
     if inputs.groups is not None:
         groups[len(leads) : len(leads) + c] = inputs.groups[p : p + c] - p + len(leads)
     return gather(inputs._replace(x=leads.T, y=y, groups=groups, events=events))
+
+
+def shared_spec(tables: Callable[[], Iterable[Columns]], cfg: Config) -> Spec:
+    """For all the tables. Few gaps leave little for more imputations to win back."""
+    share = np.mean([_share_missing(columns) for columns in tables()])
+    draws = max(round(share / _SHARE_PER_DRAW), _FEWEST_DRAWS)
+    return spec_of(tables(), replace(cfg, imputations=min(draws, cfg.imputations)))
+
+
+def _share_missing(columns: Columns) -> float:
+    """Of the lead or covariate with the most gaps, or of the outcomes on average."""
+    gaps, m = np.isnan(columns.values), columns.size.outcomes
+    shares = gaps[:, ~gaps[-m:].all(axis=0)].mean(axis=1)
+    return max(shares[:-m].max(), shares[-m:].mean())
 
 
 def test(
