@@ -320,6 +320,12 @@ def test_a_row_of_units_is_read_past(save, form, units):
     assert (list(frame.index), as_lists(frame)) == (list(TABLE.index), as_lists(TABLE))
 
 
+def test_two_rows_of_units_are_read_past(save):
+    with pytest.warns(UserWarning, match="holds units"):
+        frame = read_table(save("id,a\n,mg\n,per day\nS1,1\nS2,2\nS3,3\n"), id="id")
+    assert as_lists(frame) == {"a": [1, 2, 3]}
+
+
 @pytest.mark.parametrize("first", ["S0,<5,<2", "S0,refused,", "S0,mg,3", "S0,20%,", "S0,1/2,n/a"])
 def test_a_first_subject_with_odd_cells_is_no_row_of_units(save, first):
     assert len(read_table(save(f"id,a,b\n{first}\nS1,1,2\nS2,3,4\n"), id="id")) == 3

@@ -9,16 +9,15 @@ from typing import NamedTuple
 from scsl_jax._input.files.numbers import is_spelled_number
 from scsl_jax._input.files.records import CUT, SAMPLE, Grid, Records
 from scsl_jax._input.files.source import check_shape
+from scsl_jax._input.units import is_known_unit, unit_of
 from scsl_jax._input.words import TRUTH, is_value
 from scsl_jax._support.messages import counted, quoted
 
 Rows = dict[int, list[str]]
 
-UNIT = re.compile(
-    r"[(\[].+[)\]]|[%‰]|°.?|\D.*/.+|[\d^*×eE³⁶⁹¹²]*/\D+|per .+"
-    r"|[kcdmµμunpf]?(g|l|m[23²³]?|s|mol|eq|iu|u|pa|hz|v|w|j|gy|cal)|mm ?hg|bpm|ppm|lbs?|in|ft|oz"
-    r"|(sec(ond)?|min(ute)?|h(ou)?r|day|w(ee)?k|mo(nth)?|y(ea)?r|unit|count|point|degree)s?"
-    r"|[hdy]|percent|ratio|score",
+# In brackets, a ratio such as 10^9/L, or a word that no number is written with.
+UNIT_OF_COLUMN = re.compile(
+    r"[(\[].+[)\]]|\D.*/.+|.*/\D+|per .+|mm hg|(unit|count|point|degree)s?|ratio|score",
     re.IGNORECASE,
 )
 
@@ -226,7 +225,8 @@ def _is_like(word: str, column: list[str]) -> bool:
 def past_units(outline: Outline, body: Rows) -> Outline:
     """Start below a row of units, and refuse any other second header."""
     (line, second), *rest = list(body.items())[:50]
-    columns = zip(second, *(row for _, row in rest), strict=True)
+    data = rest[1:] if len(rest) > 2 else rest  # the next row may be another such
+    columns = zip(second, *(row for _, row in data), strict=True)
     above_numbers = [
         cell.strip().lstrip("<>≤≥=")
         for cell, *column in columns
@@ -234,7 +234,7 @@ def past_units(outline: Outline, body: Rows) -> Outline:
     ]
     words = [cell for cell in above_numbers if not is_value(cell)]
     has_numbers = any(map(is_spelled_number, above_numbers))
-    if words and not has_numbers and 2 * sum(bool(UNIT.fullmatch(w)) for w in words) >= len(words):
+    if words and not has_numbers and 2 * sum(map(_is_unit, words)) >= len(words):
         below = {n: row for n, row in body.items() if n > line}
         outline = outline._replace(start=line + 1, sample=list(below.values()), units=(line, words))
         return past_units(outline, below)
@@ -242,3 +242,7 @@ def past_units(outline: Outline, body: Rows) -> Outline:
     if len(words) > 1 and (is_only_words or 2 * len(words) > len(above_numbers)):
         raise ValueError(f"line {line} is a second header, such as a row of units. Remove it.")
     return outline
+
+
+def _is_unit(word: str) -> bool:
+    return bool(UNIT_OF_COLUMN.fullmatch(word)) or is_known_unit(unit_of(f" {word}") or "")
