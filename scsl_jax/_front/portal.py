@@ -22,7 +22,7 @@ from scsl_jax._support.messages import counted, listed, quoted
 FEWEST_CARRIERS = 10
 MOST_HELD = 100
 """With more columns than this, holding them all fixed is slow, and costs power."""
-_ALIKE = 0.95  # a correlation at which each of two columns hides the other
+_ALIKE = 0.9  # a correlation at which each of two columns hides the other
 
 Events = dict[str, tuple[str, ...]]
 
