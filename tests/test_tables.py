@@ -206,7 +206,7 @@ def test_frames_are_aligned_by_index():
         ({"x": np.zeros((ROWS, 2, 2))}, "X must have the shape"),
         ({"y": Y[[]]}, "Y is empty"),
         ({"x": X[:10], "y": Y[:10]}, "Too few rows: 10"),
-        ({"x": np.random.default_rng(0).normal(size=(ROWS, ROWS + 1))}, "Too few rows"),
+        ({"covariates": np.random.default_rng(0).normal(size=(ROWS, ROWS))}, "Too few rows"),
     ],
 )
 def test_tables_that_do_not_fit_together_are_refused(tables, message):
