@@ -2,6 +2,7 @@
 
 import re
 import threading
+from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import chain
 from pathlib import Path
@@ -25,7 +26,6 @@ from scsl_jax._input.files.transposed import frame_grid, transposed
 from scsl_jax._input.files.vcf import is_vcf, read_vcf
 from scsl_jax._input.files.workbook import workbook_grid
 from scsl_jax._input.genotypes import Genotypes
-from scsl_jax._input.tables import column_names
 from scsl_jax._input.words import tidy
 from scsl_jax._support.messages import quoted, warn
 
@@ -133,9 +133,11 @@ def _from_grid(grid: Grid, request: Request) -> Sheet:
 def _from_frame(frame: pd.DataFrame, request: Request) -> Sheet:
     stored = [] if frame.index.equals(pd.RangeIndex(len(frame))) else frame.index.names
     names = [tidy(name or "") for name in stored]
-    names += column_names(list(frame), "the file", request.prefix)
+    prefix = request.prefix if list(frame) == list(range(frame.shape[1])) else ""
+    names += [tidy(f"{prefix}{name}") for name in frame]
+    _refuse_repeats(names, "the file")
     frame = frame.reset_index(drop=not stored, allow_duplicates=True)
-    frame = frame.set_axis(column_names(list(map(tidy, names)), "the file", ""), axis=1)
+    frame = frame.set_axis(names, axis=1)
     if request.transpose:
         return _from_grid(frame_grid(frame), request)
     frame.index += 1
@@ -189,8 +191,13 @@ def _with_names(columns: list[pd.Series], names: list[str]) -> pd.DataFrame:
     used = [i for i, name in enumerate(names) if name or columns[i].count()]
     if unnamed := [i for i in used[len(used) > 1 :] if not names[i]]:
         raise ValueError(f"column {unnamed[-1] + 1} has no name in the header. Name or remove it.")
-    column_names([names[i] for i in used], "the header", "")
+    _refuse_repeats([names[i] for i in used], "the header")
     return pd.DataFrame({names[i]: columns[i] for i in used}, copy=False)
+
+
+def _refuse_repeats(names: list[str], where: str) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{where} repeats column names: {quoted(repeated)}. Rename them.")
 
 
 def _labelled(frame: pd.DataFrame, labels: Labels, unit: str) -> Sheet:
