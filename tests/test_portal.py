@@ -60,7 +60,7 @@ def case_list(suffix, ids, *more):
 
 
 def cells(frame):
-    return frame.fillna(GAP).to_dict("list")
+    return frame.astype(object).where(frame.notna(), GAP).to_dict("list")
 
 
 @pytest.fixture(autouse=True)
@@ -419,7 +419,8 @@ def test_the_simulator_overwrites_nothing_and_repeats_itself(simulated):
 
 def test_one_command_finds_the_true_edges_and_reports_its_choices(simulated, capsys):
     folder, truth = simulated
-    assert cli.main(["run", folder, "--out", "-", "--report", "page.html"]) == 0
+    options = "--adjust linear --out - --report page.html"  # linear has the least to compile
+    assert cli.main(["run", folder, *options.split()]) == 0
     out, err = capsys.readouterr()
     found = pd.read_csv(io.StringIO(out)).query("discovery").set_index(["x", "y"])
     assert set(found.index) == set(truth)
