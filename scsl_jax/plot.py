@@ -351,7 +351,7 @@ def kaplan_meier(
         write_beneath(line, map("{:,}".format, group.at_risk(ticks)), label, colour)
 
     ax.set(xlim=(0, 1.02 * end), ylim=(0, 1.02), xticks=ticks)
-    _finish(ax, time_name, f"share without {y}")
+    _finish(ax, time_name, f"{y}: share with no event yet")
     legend = ax.legend(curves, list(groups), frameon=False, fontsize=8, loc="best")
     for text in (ax.xaxis.label, ax.yaxis.label, *legend.get_texts()):
         text.set(parse_math=False, usetex=False)

@@ -299,7 +299,8 @@ def test_absent_copy_number_is_said_and_a_file_elsewhere_is_not_read():
 
 
 @pytest.mark.parametrize(
-    ("form", "name"), [("gztar", "s.tgz"), ("gztar", "s (1).gz"), ("tar", "s.tar"), ("zip", "s.zip")]
+    ("form", "name"),
+    [("gztar", "s.tgz"), ("gztar", "s (1).gz"), ("tar", "s.tar"), ("zip", "s.zip")],
 )
 def test_an_archive_reads_as_its_folder_and_leaves_nothing(form, name, monkeypatch):
     os.rename(shutil.make_archive("packed", form, ".", STUDY.name), name)
@@ -357,7 +358,9 @@ def simulated(tmp_path_factory):
         ("--event OS=OS_MONTHS,OS_STATUS --outcomes OS DFS", ["DFS", "OS"], 4, ["PANEL"]),
     ],
 )
-def test_options_choose_among_the_clinical_columns(simulated, options, events, outcomes, covariates):
+def test_options_choose_among_the_clinical_columns(
+    simulated, options, events, outcomes, covariates
+):
     (X, Y), Z, _, found, _ = plan(options, simulated[0]).tables
     assert (list(found), Y.shape[1], list(Z)) == (events, outcomes, covariates)
     assert len(X) == 1500 and not set(X) & set(Z)

@@ -65,8 +65,8 @@ def capacities(size: Size, spec: Spec, budget: Budget, *, traced: bool) -> list[
         raise ValueError(
             f"{size.rows:,} rows, {size.features:,} X columns and covariates and {m:,} outcomes "
             f"need about {needed(size, spec, ladder[0]) / _GIB:.2g} GiB, over the budget of "
-            f"{budget.bytes / _GIB:.2g} GiB. Raise memory_gib in Config, or use fewer rows or "
-            f"columns{' or imputations' * spec.imputes}."
+            f"{budget.bytes / _GIB:.2g} GiB. Raise memory_gib in Config, or use a random sample "
+            f"of the rows{' or fewer imputations' * spec.imputes}."
             + ' For a wide X, set hold to "selected".'
             * (size.features > _WIDE)
         )

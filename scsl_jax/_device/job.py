@@ -23,7 +23,7 @@ from scsl_jax._device.packing import Columns, Edges
 from scsl_jax._device.padding import Size
 
 ALL_CHUNKS = 2**31 - 1
-_NARROW, _USUAL_TERMS = 32, 96
+_NARROW, _USUAL_TERMS, _SERIES_TERMS = 32, 96, 32
 
 
 def spec_of(tables: Iterable[Columns], cfg: Config) -> Spec:
@@ -56,7 +56,8 @@ class Job:
         pads_columns: bool = True,
         spec: Spec | None = None,
     ) -> None:
-        self.columns, self.mesh = columns, mesh
+        """With a ``spec``, this is one of a series of tables that share their programs."""
+        self.columns, self.mesh, self.is_in_series = columns, mesh, spec is not None
         self.spec = spec or spec_of([columns], cfg)
         self.log_stop_p = np.log(cfg.stop_p, dtype=jax.dtypes.canonicalize_dtype(float))
         self.budget = budget.budget_of(cfg, mesh)
@@ -151,7 +152,9 @@ class Job:
         """A narrow table with skewed columns will need terms, so spare it a second compilation."""
         if self.host is None or (scales := state.frame.scales) is None:
             return
-        if np.asarray(scales.is_chosen).any() and self.size.columns <= _NARROW:
+        if self.is_in_series:
+            self._make_room(_SERIES_TERMS)
+        elif np.asarray(scales.is_chosen).any() and self.size.columns <= _NARROW:
             self._make_room(min(_USUAL_TERMS, self.size.rows / ROWS_PER_TERM))
 
     def _make_room(self, terms: float) -> None:

@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _report("error", error)
         return 2
     except MemoryError:
-        _report("error", "The data do not fit in memory. Use fewer rows or columns.")
+        _report("error", "The data do not fit in memory. Use a random sample of the rows.")
         return 2
     except KeyboardInterrupt:
         return 130

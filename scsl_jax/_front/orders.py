@@ -43,7 +43,8 @@ def as_steps(column: pd.Series, listing: str) -> pd.Series:
     if unlisted := [text for text in texts if text.casefold() not in words and not is_gap(text)]:
         raise ValueError(
             f"Column {column.name!r} has {quoted(unlisted)}, which --order does not list. Add each "
-            f"in its place, or read it as missing with --na '{column.name}={unlisted[0]}'"
+            f"in its place, or, if it means 'not known', read it as missing with "
+            f"--na '{column.name}={unlisted[0]}'"
         )
     places = {word: float(place) for place, word in enumerate(words)}
     steps = [places.get(text.casefold(), np.nan) for text in texts]

@@ -8,6 +8,7 @@ import numpy as np
 
 from scsl_jax._core.columns.data import Inputs
 from scsl_jax._core.config import Config
+from scsl_jax._input.advice import FEWER_COLUMNS
 from scsl_jax._input.missing import usable_rows
 from scsl_jax._input.tables import Table, as_table
 from scsl_jax._input.words import is_error, is_gap, tidy
@@ -108,13 +109,14 @@ def require_enough_clusters(inputs: Inputs, missing: str, where: str) -> None:
     if count < FEWEST_CLUSTERS:
         raise ValueError(
             f"{where}Too few clusters: the usable rows have {count}, and a test needs at least "
-            f"{FEWEST_CLUSTERS}. Give so few groups as categorical covariates, or as strata."
+            f"{FEWEST_CLUSTERS}. Give so few groups as categorical covariates, or as strata. "
+            "That tests only the X that vary within them."
         )
     if count < _FEW_CLUSTERS:
         warn(
             f"{where}There are only {count} clusters. With under {_FEW_CLUSTERS}, the tests have "
             "little power and the intervals are rough. If X varies within the groups, consider "
-            "giving them as a categorical covariate instead."
+            "giving them as a categorical covariate instead. The answer then holds for these groups only."
         )
     if is_traced(inputs):
         return
@@ -124,7 +126,7 @@ def require_enough_clusters(inputs: Inputs, missing: str, where: str) -> None:
         warn(
             f"{where}Columns of X and covariates that are constant within clusters use up nearly "
             f"all of them: {spent:,} columns (counting each level) for {count:,} clusters. Their "
-            "tests have almost no power. Use fewer, chosen without looking at the outcomes."
+            f"tests have almost no power. {FEWER_COLUMNS}"
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scsl_jax._core.columns.data import Events, Inputs, rows_needed
 from scsl_jax._core.config import Config
 from scsl_jax._input.absorption import absorb_largest, absorbed_levels, absorbed_place
+from scsl_jax._input.advice import FEWER_COLUMNS
 from scsl_jax._input.clusters import (
     cluster_table,
     read_clusters,
@@ -159,9 +160,7 @@ def require_enough_rows(dataset: Dataset, cfg: Config, where: str = "") -> None:
         raise ValueError(
             f"{where}Too few rows: {rows:,} are usable, and valid p-values for {width:,} "
             f"columns (counting each level) need at least {needed:,}. "
-            "Use fewer columns, chosen without looking at the outcomes, or more rows."
-            + ' Or set hold to "selected".'
-            * bool(can_select)
+            f"{FEWER_COLUMNS} Or get more rows." + ' Or set hold to "selected".' * bool(can_select)
         )
     require_enough_clusters(inputs, cfg.missing, where)
     count_events(dataset, cfg, where)

@@ -24,7 +24,7 @@ def selects(inputs: Inputs, cfg: Config, where: str, most_rows: float = np.inf) 
         return cfg.hold == "selected"
     p, needed = inputs.x.shape[1], rows_needed(sum(part.shape[1] for part in inputs[:3]))
     if isinstance(inputs.x, Genotypes):
-        reason = f"X has {p:,} columns of genotypes"
+        reason = f"X is {p:,} columns of genotypes or the like"
     else:
         seen = np.ones(len(inputs.y), bool) if is_traced(inputs) else usable_rows(inputs, "impute")
         needed += absorbed_levels(inputs, seen)

@@ -15,7 +15,8 @@ from scsl_jax._support.tracing import is_traced
 
 LACKS_TERMS = (
     "The models needed more curves and products than there was room for, so some p-values may be "
-    "too small. Use fewer columns, or strata; there is also more room outside jit."
+    "too small. Use strata, or fewer columns, but keep any common cause or mediator. There is also "
+    "more room outside jit."
 )
 
 

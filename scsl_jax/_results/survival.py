@@ -39,7 +39,7 @@ def follow_up_by_group(
     X: Any, Y: Any, x: str, y: str, events: EventColumns
 ) -> tuple[dict[str, FollowUp], str]:
     """The groups of ``x`` by label, without rows that have gaps; and the name of y's time."""
-    tables = align(main_tables(X, Y, None))
+    tables = align(main_tables(X, Y, None, Config(hold="all")))
     declared = {event.name: event for event in declared_events(events, tables, Config())}
     if y not in declared:
         raise ValueError(f"y must be a key of events ({quoted(declared)}), not {y!r}.")

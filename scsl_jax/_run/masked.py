@@ -64,7 +64,7 @@ def warn_of_masked_edges(inputs: Inputs, result: Result, where: str = "") -> Non
             f"{where}Some edges may be lost because columns of X are nearly identical, or one is "
             f"derived from others: {listed(masked, 4)}. Each X is tested with all others held "
             'fixed. Set hold="selected", which reports each such group as one signal, or keep one '
-            "of each group."
+            "of each group, whose edges may then belong to any of its group."
         )
 
 

@@ -14,6 +14,7 @@ from scsl_jax._core.config import Config
 from scsl_jax._core.status import Status
 from scsl_jax._device.engine import analyse
 from scsl_jax._input.absorption import absorbed_levels
+from scsl_jax._input.advice import FEWER_COLUMNS
 from scsl_jax._input.clusters import (
     cluster_table,
     count_clusters,
@@ -151,7 +152,8 @@ def _large_enough(
     if len(small) == len(members):
         raise ValueError(
             f"No stratum has the {needed:,} {usable} that these columns need: the largest has "
-            f"{max(small.values(), default=0):,}. Merge strata, or use fewer columns."
+            f"{max(small.values(), default=0):,}. Merge strata, and give the old ones as a "
+            f"covariate. {FEWER_COLUMNS}"
         )
     if small:
         sizes = listed(f"{label!r} ({rows:,})" for label, rows in small.items())

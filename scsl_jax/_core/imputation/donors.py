@@ -17,7 +17,7 @@ def match(predictor: Array, observed: Array, weights: Array, chance: Array) -> A
     """(n,) A donor for each row. ``chance`` is uniform on [0, 1)."""
     n = len(predictor)
     if n > 2**_ROW_BITS:
-        raise ValueError(f"Imputing takes at most {2**_ROW_BITS:,} rows. Use a sample of them.")
+        raise ValueError(f"Imputing takes at most {2**_ROW_BITS:,} rows. Use a random sample.")
     bins = jnp.minimum(_BINS * jax.nn.sigmoid(1.5 * standardise(predictor, weights)), _BINS - 1)
     bins = bins.astype(jnp.int32)
     # A random half varies about the whole as the whole does about the truth, like a bootstrap.

@@ -1,7 +1,8 @@
-"""The mixed model: one variance for the effects of all the X that are not leads.
+"""The mixed model: variances for the effects of all the X that are not leads.
 
-With K the likeness of the rows in X, an outcome has the covariance σ²(I + hK). That covers
-relatives, mixed populations and many small causes. K is kept by its leading axes alone.
+With K the likeness of the rows in X, an outcome has the covariance σ²(I + hK + gS). K covers
+relatives and many small causes, and is kept by its leading axes alone. S is a power of it, for
+peoples whose surroundings differ by more than their genes would explain.
 """
 
 from typing import NamedTuple
@@ -19,7 +20,10 @@ from scsl_jax._core.wide.working import Rows, principal_axes, project_out
 
 AXES = 128
 _ITERATIONS = 3  # of the subspace; only axes that stand out need to be found well
-_RATIOS = np.r_[0, np.geomspace(0.003, 30, 23)]  # the values of h that are tried
+# The values of h and g that are tried.
+_RATIOS = np.dstack(np.meshgrid([0, *np.geomspace(0.005, 30, 19)], [0, 0.1, 0.4, 2, 10, 50]))
+_RATIOS = _RATIOS.reshape(-1, 2)
+_POWER = 4  # of K, which leaves only the axes that stand out
 
 
 class Background(NamedTuple):
@@ -32,9 +36,21 @@ class Background(NamedTuple):
     loadings: Array  # (columns, a) how much of that lies along each axis
     freedom: Array
 
+    @property
+    def components(self) -> Array:
+        """(2, a) The eigenvalues of K and of S."""
+        sizes = jnp.where(jnp.isinf(self.sizes), 0, self.sizes)
+        top = jnp.maximum(sizes.max(), 1e-6)
+        return jnp.stack([sizes, top * (sizes / top) ** _POWER])
+
+    def variance(self, a: Array, shared: Array, ratio: Array) -> Array:
+        """Of aᵀy, over σ², where ``shared`` stands for aᵀKa."""
+        structure = dot(dot(self.axes, a) ** 2, self.components[1])
+        return jnp.sum(a**2) + ratio[0] * shared + ratio[1] * structure
+
     def shares(self, ratio: Array) -> Array:
         """How much of each axis V⁻¹ takes out."""
-        return jnp.where(jnp.isinf(self.sizes), 1, 1 - 1 / (1 + ratio * self.sizes))
+        return jnp.where(jnp.isinf(self.sizes), 1, 1 - 1 / (1 + dot(ratio, self.components)))
 
 
 @program(Work.FITS)
@@ -71,7 +87,7 @@ def of_outcome(pool: Pool, rows: Rows, kinship: Array, weights: Array) -> Backgr
 
 
 def variance_ratio(background: Background, vectors: Array) -> Array:
-    """The h of restricted maximum likelihood, for centred leads and then the outcome."""
+    """The h and g of restricted maximum likelihood, for centred leads and then the outcome."""
     gram, along = dot(vectors, vectors.T), dot(vectors, background.axes.T)
     scale = jnp.maximum(background.weights.sum(), 1)
     is_fixed = jnp.isinf(background.sizes)

@@ -76,7 +76,6 @@ def pool(cells: Array, used: Array) -> Pool:
     return jax.lax.cond(jnp.any(columns.lost * columns.deviation > 0), filled, lambda: columns)
 
 
-@program(Work.NOTHING)
 def for_tests(cells: Array, pool: Pool, places: Array) -> Array:
     """Some columns as given, or zeros for −1. Gaps that matter stay, and will be imputed."""
     given, lost = with_nans(cells[places]), pool.lost[places, None]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from scsl_jax._core.numerics.staging import Work, program
@@ -23,6 +24,9 @@ from scsl_jax._core.wide.working import Rows, Working
 MOST_LEADS = 32
 """For one outcome. A column's memberships are then the bits of one word."""
 
+# Times the χ² of entry. Leads that are less clear count as background when its variance is last
+# fitted, since they were chosen for explaining it.
+_CLEAR = 1.75
 _DROP = 10  # in χ² from the lead, within which a column may be the cause as well
 _LEAST_LIKENESS = 0.1  # a column less like the lead could not have lent it its evidence
 
@@ -58,7 +62,8 @@ class _State(NamedTuple):
     ratio: Array
     inflation: Array
     others: Array  # (related, n) outcomes that are held fixed, or zeros
-    is_frozen: Array
+    is_frozen: Array  # (slots,)
+    is_barred: Array  # (columns,)
 
 
 def find(
@@ -67,15 +72,15 @@ def find(
     """``is_ordinary`` marks the columns that are in the pool for no evidence of their own."""
     pool = columns.pool(cells, study.rows.used)
     state = _begin(study, pool, group, related=sum(quotas))
-    for _ in range(2):
+    for least in (0, _CLEAR):
         state = state._replace(leads=_select(study, pool, state))
-        ratio, inflation = _weigh(study, pool, is_ordinary, state)
+        ratio, inflation = _weigh(study, pool, is_ordinary, state, np.float32(least))
         state = state._replace(ratio=ratio, inflation=inflation)
-    found, others, is_frozen = _describe(study, pool, state, quotas=quotas)
+    found, last = _describe(study, pool, is_ordinary, state, quotas=quotas)
     # A parent whose paths cancel in total must still be held fixed, given the other outcomes.
-    state = state._replace(leads=found.columns, others=others, is_frozen=is_frozen)
-    held = _select(study, pool, state)
-    return found._replace(columns=held, values=columns.for_tests(cells, pool, held))
+    state = state._replace(**last)
+    held, values = _with_values(cells, pool, _select(study, pool, state))
+    return found._replace(columns=held, values=values)
 
 
 def _problem(study: Study, pool: Pool, state: _State) -> Problem:
@@ -94,10 +99,11 @@ def _begin(study: Study, pool: Pool, group: Array, *, related: int) -> _State:
             k=k,
             background=background.of_outcome(pool, study.rows, study.kinship, weights),
             leads=jnp.full(slots, -1, jnp.int32),
-            ratio=jnp.zeros(()),
+            ratio=jnp.zeros(2),
             inflation=jnp.ones(()),
             others=jnp.zeros((related, rows)),
             is_frozen=jnp.zeros(slots, bool),
+            is_barred=jnp.zeros(len(pool.values), bool),
         )
 
     return jax.vmap(of_outcome)(group)
@@ -108,16 +114,21 @@ def _select(study: Study, pool: Pool, states: _State) -> Array:
     def of_outcome(state: _State) -> Array:
         problem = _problem(study, pool, state)
         model = stepwise.model_of(problem, state.leads, state.others)
-        return stepwise.select(problem, model, study.entry, state.is_frozen)
+        return stepwise.select(problem, model, study.entry, state.is_frozen, state.is_barred)
 
     return jax.vmap(of_outcome)(states)
 
 
 @program(Work.FITS)
-def _weigh(study: Study, pool: Pool, is_ordinary: Array, states: _State) -> tuple[Array, Array]:
+def _weigh(
+    study: Study, pool: Pool, is_ordinary: Array, states: _State, least: Array
+) -> tuple[Array, Array]:
+    """The mixed model's variances, given the leads of at least so many times the χ² of entry."""
+
     def of_outcome(state: _State) -> tuple[Array, Array]:
         problem, none = _problem(study, pool, state), state.others[:0]
-        vectors = stepwise.vectors_of(problem, state.leads, none)
+        is_clear = stepwise.strengths(problem, state.leads) > least * study.entry
+        vectors = stepwise.vectors_of(problem, jnp.where(is_clear, state.leads, -1), none)
         centred = study.rows.centred(vectors, state.background.weights)
         ratio = background.variance_ratio(state.background, centred)
 
@@ -134,14 +145,14 @@ def _weigh(study: Study, pool: Pool, is_ordinary: Array, states: _State) -> tupl
 
 @program(Work.FITS)
 def _describe(
-    study: Study, pool: Pool, states: _State, *, quotas: tuple[int, int]
-) -> tuple[Leads, Array, Array]:
-    """Also the outcomes to hold fixed in the last selection, and the slots that it must keep."""
+    study: Study, pool: Pool, is_ordinary: Array, states: _State, *, quotas: tuple[int, int]
+) -> tuple[Leads, dict[str, Array]]:
+    """Also what changes in the state for the last selection."""
 
-    def of_outcome(state: _State) -> tuple[Leads, Array, Array]:
+    def of_outcome(state: _State) -> tuple[Leads, dict[str, Array]]:
         problem, slots = _problem(study, pool, state), len(state.leads)
         model = stepwise.model_of(problem, state.leads, state.others[:0])
-        z, members, scores = _signals(problem, model)
+        z, members, scores = _signals(problem, model, is_ordinary)
         order = jax.lax.top_k(jnp.where(state.leads >= 0, jnp.abs(z), -1), slots)[1]
         bits = jnp.uint32(1) << jnp.argsort(order).astype(jnp.uint32)
 
@@ -162,13 +173,22 @@ def _describe(
             values=jnp.zeros(0),
             residuals=residuals * jax.lax.rsqrt(jnp.sum(residuals**2) * state.inflation + 1e-30),
         )
-        return found, study.working.values[outcomes] * is_held[:, None], found.columns >= 0
+        kept = found.columns[::-1]  # with the empty slots first, a cycle can end at the others
+        return found, {
+            "leads": kept,
+            "is_frozen": kept >= 0,
+            "is_barred": members.any(axis=0),  # held fixed, a member would hide its own signal
+            "others": study.working.values[outcomes] * is_held[:, None],
+        }
 
     return jax.vmap(of_outcome)(states)
 
 
-def _signals(problem: Problem, model: stepwise.Model) -> tuple[Array, Array, Array]:
+def _signals(
+    problem: Problem, model: stepwise.Model, is_ordinary: Array
+) -> tuple[Array, Array, Array]:
     """For each slot, its lead's z, its members, and every column's χ² in its place."""
+    is_ordinary &= problem.pool.deviation > 0
 
     def of_slot(slot: Array) -> tuple[Array, Array, Array]:
         rest, lead = stepwise.without(problem, model, slot), model.leads[slot]
@@ -177,6 +197,22 @@ def _signals(problem: Problem, model: stepwise.Model) -> tuple[Array, Array, Arr
         least = own * (1 - 2 * problem.pool.lost) - _DROP
         is_member = (rest.scores > jnp.maximum(least, 0)) & (rest.likeness > _LEAST_LIKENESS)
         is_member = (is_member | (jnp.arange(len(is_member)) == lead)) & (lead >= 0)
+
+        # The null is that no member is a cause, so the background is that of the other columns.
+        residual = dot(rest.combination, model.vectors)
+        weighted = problem.weighted(residual)
+        shared = jnp.sum(rest.with_lead**2, where=is_ordinary & ~is_member)
+        shared /= jnp.maximum(is_ordinary.sum(), 1)
+        variance = problem.background.variance(weighted, shared, problem.ratio)
+        own *= dot(weighted, residual) / len(residual) / jnp.maximum(variance, 1e-30)
         return rest.signs[lead] * jnp.sqrt(own), is_member, rest.scores
 
     return jax.lax.map(of_slot, jnp.arange(len(model.leads)))
+
+
+@program(Work.NOTHING)
+def _with_values(cells: Array, pool: Pool, reversed_slots: Array) -> tuple[Array, Array]:
+    slots = reversed_slots[:, ::-1]
+    order = jax.lax.top_k(1.0 * (slots >= 0), slots.shape[1])[1]  # stable, so the leads stay first
+    held = jnp.take_along_axis(slots, order, axis=1)
+    return held, columns.for_tests(cells, pool, held)

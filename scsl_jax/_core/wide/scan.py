@@ -16,6 +16,7 @@ from scsl_jax._core.wide.columns import standardised
 from scsl_jax._core.wide.scores import chi_squared, skewness
 from scsl_jax._core.wide.working import Rows, Working
 
+_MARGIN = 4  # with 2, up to 8% of signals had no cause among their members at an FDR of 5%
 _CONSTANT = 1e-3  # rows' worth of variance
 
 
@@ -82,9 +83,10 @@ def rescan(cells: Array, used: Array, residuals: Array) -> Array:
 def count_tests(by_chance: Array, columns: Array) -> tuple[Array, Array]:
     """How many tests an outcome counts for, and the χ² at which a column becomes a lead.
 
-    The least of e independent p-values has the mean 1 / (e + 1). That e is doubled, since columns
-    that are alike count for more the further out in the tail one looks.
+    The least of e independent p-values has the mean 1 / (e + 1). Columns that are alike count for
+    more the further out in the tail one looks, and a signal is also false if its members miss the
+    cause beside them, so e is multiplied.
     """
     effective = 1 / jnp.mean(jnp.exp(log_p_value(jnp.sqrt(by_chance)))) - 1
-    tests = jnp.clip(2 * effective, 1, jnp.maximum(columns, 1))
-    return tests, ndtri(0.5 / jnp.maximum(tests, 10)) ** 2
+    tests = jnp.clip(_MARGIN * effective, 1, jnp.maximum(columns, 1))
+    return tests, ndtri(0.25 / jnp.maximum(effective, 5)) ** 2

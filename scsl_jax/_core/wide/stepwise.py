@@ -17,7 +17,7 @@ from scsl_jax._core.wide.columns import Pool
 from scsl_jax._core.wide.scores import chi_squared, skewness
 from scsl_jax._core.wide.working import Rows, project_out
 
-_MOST_CYCLES = 4
+_CYCLES = 2  # one to add and one to swap. The next selection goes on from there.
 _LEAST_OWN = 0.01  # of a column's variance, beside the other leads: less is errors of measurement
 _BETTER = 0.1  # the gain in χ² that is worth a swap
 ROWS_PER_LEAD = 10  # with fewer, the leads that chance offers would explain the outcome away
@@ -58,6 +58,8 @@ class Without(NamedTuple):
     signs: Array
     left: Array
     likeness: Array  # (columns,) the squared partial correlation with the slot's lead
+    combination: Array  # (regressors,) that gives the lead's residual
+    with_lead: Array  # (columns,) inner products with that residual
 
 
 def vectors_of(problem: Problem, leads: Array, others: Array) -> Array:
@@ -91,7 +93,15 @@ def without(problem: Problem, model: Model, slot: Array) -> Without:
     scores = chi_squared(u, left * unexplained, freedom, skew) / problem.inflation
     least = jnp.maximum(_LEAST_OWN * problem.background.squares / len(problem.y), 1e-6)
     is_open = (left > least) & (unexplained > 1e-5)
-    return Without(inverse, jnp.where(is_open, scores, 0), jnp.sign(u), left, freed / left)
+    return Without(
+        inverse,
+        jnp.where(is_open, scores, 0),
+        jnp.sign(u),
+        left,
+        freed / left,
+        combinations[0],
+        with_lead,
+    )
 
 
 def given_all(problem: Problem, model: Model) -> Without:
@@ -99,24 +109,38 @@ def given_all(problem: Problem, model: Model) -> Without:
     return without(problem, model, jnp.array(len(model.gram) - 1))
 
 
-def select(problem: Problem, model: Model, entry: Array, is_frozen: Array) -> Array:
-    """The leads, once a cycle through the slots that are not frozen changes none."""
+def strengths(problem: Problem, leads: Array) -> Array:
+    """Each lead's squared t statistic, given the others."""
+    vectors = vectors_of(problem, leads, jnp.zeros((0, len(problem.y))))
+    gram = dot(problem.weighted(vectors), vectors.T)
+    inverse = _inverse(gram[:-1, :-1])
+    slopes = dot(inverse, gram[-1, :-1])
+    noise = (gram[-1, -1] - dot(slopes, gram[-1, :-1])) / problem.background.freedom
+    return slopes**2 / jnp.maximum(jnp.diagonal(inverse) * noise, 1e-20)
+
+
+def select(
+    problem: Problem, model: Model, entry: Array, is_frozen: Array, is_barred: Array
+) -> Array:
+    """The leads, after cycling through the slots that are not frozen."""
     slots = len(model.leads)
     room = jnp.clip(problem.background.freedom // ROWS_PER_LEAD, 1, slots)
 
     def visit(state: tuple) -> tuple:
         model, slot, cycle, has_changed, _ = state
         rest, old = without(problem, model, slot), model.leads[slot]
+        rest = rest._replace(scores=jnp.where(is_barred, 0, rest.scores))
         best = jnp.argmax(rest.scores)
         best = jnp.where((old >= 0) & (rest.scores[old] + _BETTER > rest.scores[best]), old, best)
-        new = jnp.where((rest.scores[best] > entry) & (slot < room), best, -1)
+        has_room = (old >= 0) | (jnp.sum(model.leads >= 0) < room)
+        new = jnp.where((rest.scores[best] > entry) & has_room, best, -1)
         new = jnp.where(is_frozen[slot], old, new).astype(old.dtype)
         model = _place(problem, model, rest, slot, new)
 
-        is_pending = jnp.any((model.leads >= 0) & (jnp.arange(slots) >= slot))
+        is_pending = jnp.any((model.leads >= 0) & ~is_frozen & (jnp.arange(slots) >= slot))
         goes_on = in_any_lane(is_pending) & (slot + 1 < slots)
         has_changed |= in_any_lane(new != old)
-        is_open = goes_on | (has_changed & (cycle + 1 < _MOST_CYCLES))
+        is_open = goes_on | (has_changed & (cycle + 1 < _CYCLES))
         return model, (slot + 1) * goes_on, cycle + ~goes_on, has_changed & goes_on, is_open
 
     start = model, jnp.int32(0), jnp.int32(0), jnp.array(False), jnp.array(True)

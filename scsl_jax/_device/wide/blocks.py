@@ -20,7 +20,7 @@ _POOL_CELLS, _POOL_COLUMNS = 2 * 10**8, 2**15
 _POOL_COPIES = 5  # while it is standardised and filled
 _FOR_EACH_OUTCOME = 1024  # columns of a pool that is not all of X
 _BLOCK_CELLS = 2**24  # a scan is quickest while its block stays near the cache
-_GROUP_CELLS = 2**26
+_GROUP_CELLS = 10**8
 _BYTES_PER_PAIR = 160  # the result's tables, and a copy
 
 
@@ -36,7 +36,7 @@ def plan(size: Size, covariates: int, budget: Budget, *, traced: bool) -> Plan:
     if m > MOST_OUTCOMES:
         raise ValueError(
             f"hold='selected' takes at most {MOST_OUTCOMES:,} outcomes, and Y has {m:,}. "
-            "Use fewer, chosen without looking at X."
+            "Use fewer, chosen without looking at X, but keep any mediator."
         )
     fixed = _BYTES_PER_PAIR * p * m + 4 * n * (m * (MOST_LEADS + 8) + 3 * (AXES + covariates))
     least = fixed + 4 * _POOL_COPIES * n * (p if traced else min(p, _FOR_EACH_OUTCOME))
@@ -44,7 +44,7 @@ def plan(size: Size, covariates: int, budget: Budget, *, traced: bool) -> Plan:
         raise ValueError(
             f"{n:,} rows, {p:,} columns of X and {m:,} outcomes need about {least / 2**30:.2g} "
             f"GiB, over the budget of {budget.bytes / 2**30:.2g} GiB. Raise memory_gib in Config, "
-            "or use fewer rows, columns or outcomes."
+            "or use a random sample of the rows, or fewer outcomes, but keep any mediator."
         )
     cells = min(_POOL_CELLS, (budget.bytes - fixed) // (4 * _POOL_COPIES)) * budget.devices
     most = p if traced else int(np.clip(cells // n, _FOR_EACH_OUTCOME, _POOL_COLUMNS))
@@ -54,7 +54,7 @@ def plan(size: Size, covariates: int, budget: Budget, *, traced: bool) -> Plan:
     lane = (pool + n) * (AXES + covariates + 3 * MOST_LEADS) + 3 * m * n
     lanes = max(min(_GROUP_CELLS, cells) // lane, 1)
     if p > pool:
-        lanes = max(min(4 * lanes, pool // _FOR_EACH_OUTCOME), 1)
+        lanes = max(min(3 * lanes, pool // _FOR_EACH_OUTCOME), 1)
     block, pool = (width + -width % budget.devices for width in (block, pool))
     return Plan(block, pool, -(-m // -(-m // lanes)))
 

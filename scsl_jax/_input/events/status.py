@@ -45,8 +45,8 @@ def read_status(cells: Cells) -> Status:
         code = meanings.index(None)
         raise cells.error(
             f"has {quoted([texts[code]])} in {cells.first(codes == code)}, which does not say "
-            f"whether the event happened. {_RECODE} If that is unknown, empty the cell (--na reads "
-            "it as missing)."
+            f"whether the event happened. {_RECODE} Someone lost to follow-up is censored. If "
+            "nothing is known, empty the cell (--na reads it as missing)."
         )
     if _is_named_for_censoring(cells) and any(text.casefold() in TRUTH for text in texts):
         raise cells.error(

@@ -46,7 +46,8 @@ def read_times(cells: Cells) -> Times:
                 raise cells.error(_DATES)
             raise cells.error(
                 f"has {quoted([text])} in {cells.first(codes == code)}, which is not a time. "
-                "Write a plain number, or empty the cell (--na reads it as missing). "
+                "Write a plain number: for '>60', 60 and a censored status. Only if it is not "
+                "known, empty the cell (--na reads it as missing). "
                 "The order is (time, status)."
             )
     return Times(_by_row([float(text) for text in texts], codes))

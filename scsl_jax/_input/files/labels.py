@@ -66,8 +66,8 @@ def index_by_id(frame: pd.DataFrame, labels: Labels, unit: str) -> pd.DataFrame:
         problem = f"{unit} {repeats.index[0]} repeats the id {quoted(repeats[:1])}."
         if labels.asked:
             raise ValueError(
-                f"{problem} Keep one row for each subject, or allow for repeats with "
-                f"--clusters {name}"
+                f"{problem} Keep one row for each subject, chosen without looking at the outcomes, "
+                f"or allow for repeats with --clusters {name}"
             )
         if not labels.clusters:
             warn(f"In the column of row names, {problem} {NOT_INDEPENDENT}")

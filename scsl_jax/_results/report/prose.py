@@ -57,7 +57,7 @@ _METHODS_OF_SELECTION = (
     "For each outcome, lead variables were chosen by stepwise regression, and scored under a mixed "
     "model for all the others. Only the leads were tested further, with the other leads held fixed "
     "and sets drawn from a few related outcomes, and each kept the larger of its two p-values. The "
-    "number of tests was taken as twice the effective number of variables, and at most all of them."
+    "number of tests was four times the effective number of variables, and at most all of them."
 )
 _METHODS_OF_CLUSTERS = (
     "Rows were not taken as independent: there were {}. Each test statistic was divided by the "
