@@ -46,7 +46,7 @@ _NAME: dict[str, Any] = {"fontsize": 8, "parse_math": False, "usetex": False}
 _BOX = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 _GROUPS = ("0.25", _AMBER, "#1b9e77", "#7570b3", "#e7298a", "#66a61e", "#a6761d", _GREY)
 _MOST_CENSORED_MARKS = 200  # any more would only thicken a curve
-_MOST_LABELS, _MOST_TICKS = 12, 40
+_MOST_LABELS, _MOST_TICKS = 6, 40
 _LETTER = 0.075  # inches that a letter of a name takes
 _WIDEST_LINEAR = 50  # the ratio of effects at which the smaller would seem to be 0
 
@@ -230,7 +230,7 @@ def manhattan(
     members = found.explode("members")
     ax.scatter(*points(members.members, members.y), size, _AMBER, linewidth=0, rasterized=True)
     across, up = points(found.x, found.y)
-    colours = np.where(found.total_effect < 0, NEGATIVE, POSITIVE)
+    colours = np.where(found.total_effect < 0, NEGATIVE, POSITIVE).tolist()
     fills = np.where(found.discovery, colours, "white")
     ax.scatter(across, up, 20, marker="D", facecolors=fills, edgecolors=colours, linewidth=0.8)
 
@@ -257,7 +257,7 @@ def manhattan(
     ax.xaxis.label.set(parse_math=False, usetex=False)
     title = f"{counted(len(found), 'signal')}{f' for {y}' if y else ''} at FDR {fdr:g}"
     key = "\n◆ direct   ◇ not shown to be direct   (their members in amber)" * bool(len(found))
-    ax.set_title(title + key, **_NAME | {"fontsize": 9})
+    ax.set_title(title + key, fontsize=9, parse_math=False, usetex=False)
     return _figure(ax)
 
 

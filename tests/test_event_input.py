@@ -72,7 +72,7 @@ def coded(zero, one):
 )
 def test_an_event_takes_the_place_of_its_time(y, columns):
     inputs, layout = read(y, {"death": columns})
-    assert layout.y[1] == ("death", "death", "event", "1", "0")
+    assert layout.y[1][:5] == ("death", "death", "event", "1", "0")
     assert inputs.events.places == (1,)
     np.testing.assert_array_equal(inputs.y, Y[["marker", "months"]])
     np.testing.assert_array_equal(inputs.events.status[:, 0], Y.status)

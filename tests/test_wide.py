@@ -62,7 +62,7 @@ def test_auto_selects_when_rows_are_too_few_and_says_so():
         assert read_dataset(X * 1.0, Y, None, Config()).inputs.is_wide
     with warnings.catch_warnings(action="error"):
         assert not read_dataset(X.iloc[:, ::50], Y, None, Config()).inputs.is_wide
-    with pytest.raises(ValueError, match='Too few rows.*"selected"'):
+    with pytest.raises(ValueError, match=r'Too few rows.*"selected"'):
         run_scsl(KEY, X, Y, Config(hold="all"))
 
 

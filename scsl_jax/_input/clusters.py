@@ -116,7 +116,8 @@ def require_enough_clusters(inputs: Inputs, missing: str, where: str) -> None:
         warn(
             f"{where}There are only {count} clusters. With under {_FEW_CLUSTERS}, the tests have "
             "little power and the intervals are rough. If X varies within the groups, consider "
-            "giving them as a categorical covariate instead. The answer then holds for these groups only."
+            "giving them as a categorical covariate instead. "
+            "The answer then holds for these groups only."
         )
     if is_traced(inputs):
         return

@@ -47,7 +47,8 @@ class Genotypes:
             return counts.T[columns].astype(np.int8, copy=False).take(rows, axis=1)
 
         samples = pd.RangeIndex(len(counts)) if samples is None else samples
-        return cls(source, *map(np.arange, counts.shape), samples, names, Loci())
+        rows, columns = map(np.arange, counts.shape)
+        return cls(source, rows, columns, samples, names, Loci())
 
     @property
     def shape(self) -> tuple[int, int]:

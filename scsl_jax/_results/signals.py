@@ -21,7 +21,7 @@ def lead_pairs(result: Analysis) -> np.ndarray:
 def members(result: Analysis, places: np.ndarray) -> list[tuple[str, ...]]:
     """For each pair, the X that the data cannot tell from its own, strongest first."""
     names, m = result.x_names, len(result.y_names)
-    found = [(names[j],) for j in places // m]
+    found: list[tuple[str, ...]] = [(names[j],) for j in places // m]
     for row, selection, k, slot in _leads_among(result, places):
         own = np.flatnonzero(selection.members[:, k] >> np.uint32(slot) & 1)
         order = np.lexsort((-selection.scores[own, k], own != selection.leads[k, slot]))

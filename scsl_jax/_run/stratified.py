@@ -74,7 +74,7 @@ def run_stratified(
     declared = declared_events(events, tables, cfg)
     blocks = read_blocks(tables, declared, is_clustered=codes is not None)
     stratum_codes, labels = _read_strata(strata)
-    largest = np.bincount(stratum_codes + 1, minlength=2)[1:].max()
+    largest = int(np.bincount(stratum_codes + 1, minlength=2)[1:].max())
     dataset = assemble(
         [blocks["X"]], blocks["Y"], blocks.get("covariates"), codes, cfg, most_rows=largest
     )

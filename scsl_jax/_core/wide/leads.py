@@ -6,12 +6,13 @@
 Fitting the mixed model before any lead is held would count large causes as background.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from scsl_jax._core.numerics.staging import Work, program
 from scsl_jax._core.numerics.sweep import dot
@@ -42,15 +43,15 @@ class Study(NamedTuple):
 
 
 class Leads(NamedTuple):
-    """A row for each outcome."""
+    """A row for each outcome. On the host, the arrays are NumPy's."""
 
-    columns: Array  # (slots,) strongest first, then those that are only held fixed, then −1
-    statistics: Array  # (slots,) z under the mixed model; 0 if it is only held fixed
-    members: Array  # (columns,) bit i is set for the members of slot i
-    scores: Array  # (columns,) a member's χ², in its lead's place
-    outcomes: Array  # those of its narrow table
-    values: Array  # (slots, n) the leads, as the tests take them
-    residuals: Array  # (n,) V⁻¹r, scaled so that its product with a column is a rough z
+    columns: Any  # (slots,) strongest first, then those that are only held fixed, then −1
+    statistics: Any  # (slots,) z under the mixed model; 0 if it is only held fixed
+    members: Any  # (columns,) bit i is set for the members of slot i
+    scores: Any  # (columns,) a member's χ², in its lead's place
+    outcomes: Any  # those of its narrow table
+    values: Any  # (slots, n) the leads, as the tests take them
+    residuals: Any  # (n,) V⁻¹r, scaled so that its product with a column is a rough z
 
 
 class _State(NamedTuple):
@@ -67,7 +68,7 @@ class _State(NamedTuple):
 
 
 def find(
-    study: Study, cells: Array, is_ordinary: Array, group: Array, quotas: tuple[int, int]
+    study: Study, cells: Array, is_ordinary: Any, group: Any, quotas: tuple[int, int]
 ) -> Leads:
     """``is_ordinary`` marks the columns that are in the pool for no evidence of their own."""
     pool = columns.pool(cells, study.rows.used)
@@ -121,7 +122,7 @@ def _select(study: Study, pool: Pool, states: _State) -> Array:
 
 @program(Work.FITS)
 def _weigh(
-    study: Study, pool: Pool, is_ordinary: Array, states: _State, least: Array
+    study: Study, pool: Pool, is_ordinary: Array, states: _State, least: ArrayLike
 ) -> tuple[Array, Array]:
     """The mixed model's variances, given the leads of at least so many times the χ² of entry."""
 
@@ -146,10 +147,10 @@ def _weigh(
 @program(Work.FITS)
 def _describe(
     study: Study, pool: Pool, is_ordinary: Array, states: _State, *, quotas: tuple[int, int]
-) -> tuple[Leads, dict[str, Array]]:
+) -> tuple[Leads, dict[str, Any]]:
     """Also what changes in the state for the last selection."""
 
-    def of_outcome(state: _State) -> tuple[Leads, dict[str, Array]]:
+    def of_outcome(state: _State) -> tuple[Leads, dict[str, Any]]:
         problem, slots = _problem(study, pool, state), len(state.leads)
         model = stepwise.model_of(problem, state.leads, state.others[:0])
         z, members, scores = _signals(problem, model, is_ordinary)

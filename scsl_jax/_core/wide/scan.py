@@ -1,6 +1,6 @@
 """One block of X against all outcomes: what can be said of a column with no other held fixed."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -74,7 +74,7 @@ def scan(cells: Array, rows: Rows, working: Working, probes: Array) -> Scan:
 
 
 @program(Work.FITS)
-def rescan(cells: Array, used: Array, residuals: Array) -> Array:
+def rescan(cells: Array, used: Array, residuals: Any) -> Array:
     """(columns, m) A rough χ² against residuals of length 1. It errs low near a lead."""
     return dot(standardised(cells, used)[0].values, residuals.T) ** 2
 

@@ -33,7 +33,7 @@ class Analysis:
 
     def __init__(self, inputs: Inputs, cfg: Config, mesh: Mesh | None, *, traced: bool) -> None:
         self.inputs, self.cfg, self.mesh, self.traced = inputs, cfg, mesh, traced
-        size = Size(*inputs.x.shape, inputs.y.shape[1])
+        size = Size(len(inputs.x), inputs.x.shape[1], inputs.y.shape[1])
         covariates = inputs.covariates.shape[1]
         self.plan = blocks.plan(size, covariates, budget_of(cfg, mesh), traced=traced)
         optimised = frozenset([Work.FITS] if np.prod(size, dtype=float) > _SMALL else [])
@@ -45,7 +45,9 @@ class Analysis:
         inputs, m = self.inputs, pairs.shape[1]
         seed = to_host(seed, None)
         rest = gather(inputs._replace(x=np.zeros((len(inputs.y), 0)), groups=None))
-        groups = np.arange(m) if inputs.groups is None else inputs.groups[-m:] - inputs.groups[-m]
+        groups: Any = (
+            np.arange(m) if inputs.groups is None else inputs.groups[-m:] - inputs.groups[-m]
+        )
         groups, events = groups.astype(np.int32), len(inputs.events.places) if inputs.events else 0
         log_stop_p = np.log(self.cfg.stop_p, dtype=jax.dtypes.canonicalize_dtype(float))
         with driven_by(self.host):
@@ -80,7 +82,7 @@ class Analysis:
                 leads=leads._replace(values=leads.values * spans[leads.columns, None])
             )
         leads = found.leads
-        if full := np.count_nonzero(np.count_nonzero(leads.statistics, axis=1) == MOST_LEADS):
+        if full := np.count_nonzero(leads.statistics, axis=1).tolist().count(MOST_LEADS):
             warn(
                 f"{counted(full, 'outcome')} reached the limit of {MOST_LEADS} signals. Weaker "
                 "causes were counted as background, and are not reported."

@@ -76,8 +76,8 @@ class Columns:
         if not split:
             return self._read(places, width)
         if self._mesh and self._mesh.is_multi_process:  # each must know every span
-            cells = self._read(places, width)
-            return jax.make_array_from_callback(cells.shape, split, cells.__getitem__)
+            whole = self._read(places, width)
+            return jax.make_array_from_callback(whole.shape, split, whole.__getitem__)
 
         def shard(index: Any) -> np.ndarray:
             return self._read(places[index[0]], len(range(width)[index[0]]))

@@ -44,7 +44,7 @@ class Search:
         blocks = self._pass(lambda cells: scan.scan(cells, rows, working, noise), "scanning X")
         xp: Any = jnp if is_traced(blocks) else np
         *tables, by_chance = zip(*blocks, strict=True)
-        first = Scan(*map(self._joined, tables), xp.stack(by_chance).max(axis=0))
+        first = Scan._make([*map(self._joined, tables), xp.stack(by_chance).max(axis=0)])
         tests, entry = scan.count_tests(first.by_chance, first.varies.any(axis=1).sum())
 
         sample = self.x.take(self._spaced(self.plan.pool, 0), self.plan.pool)
@@ -65,14 +65,16 @@ class Search:
         if is_traced(study):
             found = jax.tree.map(lambda a: jax.lax.collapse(a, 0, 2), jax.lax.map(find, teams))
         else:
-            found = _stacked([to_host(find(t), self.mesh) for t in self.watch(teams, "selecting")])
+            found = _stacked(
+                [to_host(find(t), self.mesh) for t in self.watch([*teams], "selecting")]
+            )
         p = len(self.everything)
         return found._replace(members=found.members[:, :p], scores=found.scores[:, :p])
 
     def _in_own_pools(self, study: Study, first: Scan, teams: np.ndarray, kinds: tuple) -> Leads:
         # Not the columns that K was made of, whose χ² it takes too much from.
         ordinary = self._spaced(self.plan.pool // _ORDINARY_SHARE, 1)
-        evidence = [first.given_covariates[:, team] for team in teams]
+        evidence: list[Any] = [first.given_covariates[:, team] for team in teams]
         pools: dict[int, np.ndarray] = {}
         found: dict[int, Leads] = {}
         due = list(range(len(teams)))
@@ -100,7 +102,8 @@ class Search:
         return self._joined(self._pass(lambda c: scan.rescan(c, used, residuals), "confirming"))
 
     def _pass(self, step: Callable[[Any], Any], name: str) -> list[Any]:
-        width, results, running = self.plan.block, [], None
+        width, running = self.plan.block, None
+        results: list[Any] = []
         for start in self.watch(range(0, len(self.everything), width), name):
             # The next block is read while the device works on this one.
             cells = self.x.take(self.everything[start : start + width], width)

@@ -205,12 +205,10 @@ def _sentence(row: dict[str, Any]) -> list[Content]:
     is_direct = row["verdict"] == "direct"
     is_positive = (row["statistic"] if is_direct else row["total_effect"]) > 0
     words: list[Content] = ["In ", isolated(row["stratum"]), ", "] if "stratum" in row else []
-    ratio = display.hazard_ratio(row)
+    ratio, alike = display.hazard_ratio(row), len(row.get("members", ())[1:])
     words += [
         tag("strong", isolated(row["x"])),
-        f", or one of {len(row['members']) - 1:,} like it,"
-        if len(row.get("members", ())) > 1
-        else "",
+        ("", ", or one like it,", f", or one of {alike:,} like it,")[min(alike, 2)],
         " directly" * is_direct + (" raises " if is_positive else " lowers "),
         "the hazard of " if ratio else "",
         tag("strong", isolated(row["y"])),
