@@ -7,12 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from scsl_jax._core.numerics.staging import Work, program
-from scsl_jax._core.wide.scores import skewness
+from scsl_jax._core.numerics.sweep import dot
 
 NO_CALL = -127
 """A gap among int8 counts, as bed-reader writes it."""
 
-_NEIGHBOURS = 8  # to each side, among which a column with gaps looks for its likeness
+RUN = 32
+"""Neighbouring columns, among which one with gaps looks for its likeness. A pool has whole runs."""
+
 _SLIGHT = 0.02  # a share of a lead's variance: to lose less to gaps leaves nothing worth imputing
 
 
@@ -33,16 +35,19 @@ def with_nans(cells: Array) -> Array:
 
 
 def standardised(cells: Array, used: Array) -> tuple[Pool, Array]:
-    """With each gap at its column's mean; and which cells were seen."""
+    """With each gap at its column's mean; and 1 for the cells that were seen."""
     cells = with_nans(cells)
-    is_seen = jnp.isfinite(cells) & (used > 0)
-    seen = jnp.maximum(is_seen.sum(axis=1), 1)
-    mean = cells.sum(axis=1, where=is_seen) / seen
-    centred = jnp.where(is_seen, cells - mean[:, None], 0)
-    deviation = jnp.sqrt(jnp.sum(centred**2, axis=1) / seen)
+    is_seen = jnp.isfinite(cells)
+    # On a CPU, a product with a vector is much quicker than a sum.
+    seen = jnp.maximum(dot(is_seen * 1.0, used), 1)
+    mean = dot(jnp.where(is_seen, cells, 0), used) / seen
+    centred = jnp.where(is_seen, cells - mean[:, None], 0) * used
+    deviation = jnp.sqrt(dot(centred**2, used) / seen)
     deviation = jnp.where(deviation > 1e-5 * jnp.abs(mean), deviation, 0)
-    values = centred * jnp.where(deviation > 0, 1 / deviation, 0)[:, None]
-    return Pool(values, mean, deviation, skewness(values), 1 - seen / used.sum()), is_seen
+    scale = jnp.where(deviation > 0, 1 / deviation, 0)
+    skew = dot(centred**3, used) * scale**3 / seen * jnp.sqrt(len(used) / seen)
+    columns = Pool(centred * scale[:, None], mean, deviation, skew, 1 - seen / used.sum())
+    return columns, is_seen * used
 
 
 @program(Work.FITS)
@@ -52,26 +57,19 @@ def pool(cells: Array, used: Array) -> Pool:
     Left at the mean, they would make a cause look weaker than a neighbour that has none, and leave
     some of its effect for a second neighbour to claim.
     """
-    columns, is_seen = standardised(cells, used)
-    places = jnp.arange(len(cells))
+    columns, seen = standardised(cells, used)
+
+    def fill(values: Array, seen: Array, lost: Array) -> tuple[Array, Array]:
+        alike = dot(values, values.T) / used.sum() * (1 - jnp.eye(RUN))
+        partner = jax.nn.one_hot(jnp.abs(alike).argmax(axis=1), RUN)
+        slopes = jnp.clip(partner * alike / jnp.maximum(jnp.outer(1 - lost, 1 - lost), 0.01), -1, 1)
+        restored = dot(slopes**2, 1 - lost)
+        return jnp.where(seen > 0, values, dot(slopes, values)), lost * (1 - restored)
 
     def filled() -> Pool:
-        def compare(offset: Array) -> Array:
-            others = columns.values[(places + offset) % len(cells)]
-            return jnp.sum(columns.values * others, axis=1) / used.sum()
-
-        offsets = jnp.arange(1, _NEIGHBOURS + 1)
-        after = jax.lax.map(compare, offsets)
-        before = jax.vmap(lambda row, offset: row[(places - offset) % len(cells)])(after, offsets)
-        offsets = jnp.append(offsets, -offsets)
-        alike = jnp.vstack([after, before]) * (offsets % len(cells) != 0)[:, None]
-        best = jnp.abs(alike).argmax(axis=0)
-        partner = (places + offsets[best]) % len(cells)
-        shared = jnp.maximum((1 - columns.lost) * (1 - columns.lost[partner]), 0.01)
-        slope = jnp.clip(alike[best, places] / shared, -1, 1)
-        values = jnp.where(is_seen, columns.values, slope[:, None] * columns.values[partner])
-        restored = slope**2 * (1 - columns.lost[partner])
-        return columns._replace(values=values, lost=columns.lost * (1 - restored))
+        runs = (a.reshape(-1, RUN, *a.shape[1:]) for a in (columns.values, seen, columns.lost))
+        values, lost = (jax.lax.collapse(a, 0, 2) for a in jax.vmap(fill)(*runs))
+        return columns._replace(values=values, lost=lost)
 
     return jax.lax.cond(jnp.any(columns.lost * columns.deviation > 0), filled, lambda: columns)
 

@@ -29,6 +29,7 @@ MOST_LEADS = 32
 # fitted, since they were chosen for explaining it.
 _CLEAR = 1.75
 _DROP = 10  # in χ² from the lead, within which a column may be the cause as well
+_LUCKY_DROP = 10  # more, for a lead that only just passed: chance has put it ahead of the cause
 _LEAST_LIKENESS = 0.1  # a column less like the lead could not have lent it its evidence
 
 
@@ -153,7 +154,7 @@ def _describe(
     def of_outcome(state: _State) -> tuple[Leads, dict[str, Any]]:
         problem, slots = _problem(study, pool, state), len(state.leads)
         model = stepwise.model_of(problem, state.leads, state.others[:0])
-        z, members, scores = _signals(problem, model, is_ordinary)
+        z, members, scores = _signals(problem, model, is_ordinary, study.entry)
         order = jax.lax.top_k(jnp.where(state.leads >= 0, jnp.abs(z), -1), slots)[1]
         bits = jnp.uint32(1) << jnp.argsort(order).astype(jnp.uint32)
 
@@ -186,7 +187,7 @@ def _describe(
 
 
 def _signals(
-    problem: Problem, model: stepwise.Model, is_ordinary: Array
+    problem: Problem, model: stepwise.Model, is_ordinary: Array, entry: Array
 ) -> tuple[Array, Array, Array]:
     """For each slot, its lead's z, its members, and every column's χ² in its place."""
     is_ordinary &= problem.pool.deviation > 0
@@ -195,7 +196,8 @@ def _signals(
         rest, lead = stepwise.without(problem, model, slot), model.leads[slot]
         own = jnp.where(lead >= 0, rest.scores[lead], 0)
         # A column's gaps cost it a part of the evidence, which is not to be held against it.
-        least = own * (1 - 2 * problem.pool.lost) - _DROP
+        drop = _DROP + _LUCKY_DROP * jnp.minimum(entry / jnp.maximum(own, 1), 1) ** 2
+        least = own * (1 - 2 * problem.pool.lost) - drop
         is_member = (rest.scores > jnp.maximum(least, 0)) & (rest.likeness > _LEAST_LIKENESS)
         is_member = (is_member | (jnp.arange(len(is_member)) == lead)) & (lead >= 0)
 

@@ -27,7 +27,6 @@ class Scan(NamedTuple):
     given_covariates: Array  # a rough χ²
     rows: Array
     varies: Array  # among the rows of that outcome
-    has_gaps: Array  # (columns,)
     by_chance: Array  # (probes,) the largest χ² of each
 
 
@@ -39,16 +38,16 @@ def probes(seed: Array, used: Array, *, count: int) -> Array:
 
 @program(Work.FITS)
 def scan(cells: Array, rows: Rows, working: Working, probes: Array) -> Scan:
-    columns, is_seen = standardised(cells, rows.used)
+    columns, present = standardised(cells, rows.used)
     x, weights, m = columns.values, working.weights, len(working.weights)
     products = dot(x, jnp.vstack([working.values, working.residuals, probes]).T)
     counts = weights.sum(axis=1)
 
     def on_each() -> Array:
-        return jnp.stack([dot(power, weights.T) for power in (1.0 * is_seen, x, x**2)])
+        return jnp.stack([dot(power, weights.T) for power in (present, x, x**2)])
 
     def on_all() -> Array:
-        seen = is_seen.sum(axis=1, dtype=x.dtype)
+        seen = (1 - columns.lost) * rows.used.sum()
         return jnp.stack([seen, 0 * seen, seen * (columns.deviation > 0)])[..., None].repeat(m, 2)
 
     seen, totals, squares = jax.lax.cond(jnp.any(weights != rows.used), on_each, on_all)
@@ -68,7 +67,6 @@ def scan(cells: Array, rows: Rows, working: Working, probes: Array) -> Scan:
         given_covariates=scores(products[:, m : 2 * m], working.residuals),
         rows=seen.round().astype(jnp.int32),
         varies=varies,
-        has_gaps=columns.lost > 0,
         by_chance=jnp.max(products[:, 2 * m :] ** 2, axis=0) / rows.used.sum(),
     )
 

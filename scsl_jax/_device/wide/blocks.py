@@ -8,6 +8,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from scsl_jax._core.wide.background import AXES
+from scsl_jax._core.wide.columns import RUN
 from scsl_jax._core.wide.leads import MOST_LEADS
 from scsl_jax._device.budget import Budget
 from scsl_jax._device.packing import rescale
@@ -55,7 +56,7 @@ def plan(size: Size, covariates: int, budget: Budget, *, traced: bool) -> Plan:
     lanes = max(min(_GROUP_CELLS, cells) // lane, 1)
     if p > pool:
         lanes = max(min(3 * lanes, pool // _FOR_EACH_OUTCOME), 1)
-    block, pool = (width + -width % budget.devices for width in (block, pool))
+    block, pool = (width + -width % (RUN * budget.devices) for width in (block, pool))
     return Plan(block, pool, -(-m // -(-m // lanes)))
 
 
