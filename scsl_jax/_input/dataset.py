@@ -156,7 +156,7 @@ def require_enough_rows(dataset: Dataset, cfg: Config, where: str = "") -> None:
     width = dataset.width + absorbed_levels(inputs, usable)
     rows, needed = usable.sum(), rows_needed(width)
     if rows < needed:
-        can_select = not inputs.is_wide and rows >= narrow_rows(inputs)
+        can_select = not inputs.is_wide and rows >= narrow_rows(inputs) + width - dataset.width
         raise ValueError(
             f"{where}Too few rows: {rows:,} are usable, and valid p-values for {width:,} "
             f"columns (counting each level) need at least {needed:,}. "

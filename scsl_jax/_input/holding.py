@@ -27,12 +27,13 @@ def selects(inputs: Inputs, cfg: Config, where: str, most_rows: float = np.inf) 
         reason = f"X is {p:,} columns of genotypes or the like"
     else:
         seen = np.ones(len(inputs.y), bool) if is_traced(inputs) else usable_rows(inputs, "impute")
-        needed += absorbed_levels(inputs, seen)
+        levels = absorbed_levels(inputs, seen)
+        needed, fewest = needed + levels, narrow_rows(inputs) + levels
         rows = usable = min(seen.sum(), most_rows)
         is_tall = rows >= _TALL_ROWS * needed and p <= _TALL_COLUMNS
         if not (is_tall or is_traced(inputs)):
             usable = min(usable_rows(inputs, cfg.missing).sum(), most_rows)
-        if usable >= needed or (p <= MOST_LEADS and not narrow_rows(inputs) <= rows < needed):
+        if usable >= needed or (p <= MOST_LEADS and not fewest <= rows < needed):
             return False
         kind = "rows" if usable == rows else "complete rows"
         reason = f"{usable:,} {kind} are too few to hold all {p:,} columns of X fixed"
