@@ -225,7 +225,7 @@ def test_a_bed_file_runs_from_the_command_line_with_its_rows_matched(tmp_path, c
     ids = [f"s{i}" for i in range(ROWS)]
     properties = {"iid": ids, "sid": list(X), "allele_1": ["A"] * COLUMNS}
     properties |= {"chromosome": np.repeat(["2", "10"], 600), "bp_position": range(1, COLUMNS + 1)}
-    to_bed(tmp_path / "g.bed", X.to_numpy(), properties)
+    to_bed(tmp_path / "g.bed", X.to_numpy(copy=True), properties)
     Y = Y.set_axis(pd.Index(ids, name="IID"))[::-1]
     Y.to_csv(tmp_path / "y.csv")
     files = [str(tmp_path / name) for name in ("g.bed", "y.csv")]
