@@ -87,5 +87,8 @@ def result_of(log_p, status=None, x_names=None, y_names=None, layout=None, **arr
         "total_errors": 2 / np.sqrt(1 - 3 * log_p),
     }
     arrays = empty_arrays(layout) | usual | arrays
-    fields = {ARRAYS[name]: jax.device_put(np.asarray(array)) for name, array in arrays.items()}
+    fields = {
+        ARRAYS[name]: array if array is None else jax.device_put(np.asarray(array))
+        for name, array in arrays.items()
+    }
     return Result(**fields, config=Config(trace=True), _layout=layout)
