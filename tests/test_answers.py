@@ -10,6 +10,7 @@ from scsl_jax import Config, run_scsl
 from tests.cohorts import KEY, cohort
 
 
+@pytest.mark.slow
 def test_explained_by_names_the_mediators_and_the_confounder():
     rng = np.random.default_rng(0)
     draws = [answers.known_explanations(rng, 2000, False) for _ in range(20)]
@@ -39,6 +40,7 @@ def test_slopes_and_odds_ratios_agree_with_statsmodels():
 
 
 @pytest.mark.parametrize("kind", ["plain", "curved confounder"])
+@pytest.mark.slow
 def test_intervals_cover(kind):
     rng = np.random.default_rng(0)
     draws = [answers.known_effects(rng, 600, kind) for _ in range(30)]

@@ -42,7 +42,7 @@ def families():
 
 
 @pytest.mark.parametrize("y", OUTCOMES)
-@pytest.mark.parametrize("design", ["families", "donors"])
+@pytest.mark.parametrize("design", ["families", pytest.param("donors", marks=pytest.mark.slow)])
 def test_all_three_tests_hold_their_level(design, y):
     nulls = without_edges(design).query("y == @y")
     assert (nulls.status == "OK").all()
@@ -53,6 +53,7 @@ def test_all_three_tests_hold_their_level(design, y):
 
 @pytest.mark.filterwarnings("ignore:.*clusters=")
 @pytest.mark.parametrize("y", OUTCOMES)
+@pytest.mark.slow
 def test_the_same_tables_fail_without_labels(y):
     nulls = without_edges("donors", labelled=False).query("y == @y")
     assert np.mean(nulls.total_p_value < 0.05) > 0.25
@@ -102,6 +103,7 @@ def test_clusters_of_one_row_change_nothing_under_jit():
     assert "400 clusters" in repr(alone)
 
 
+@pytest.mark.slow
 def test_absorbing_is_fitting_a_dummy_for_each_level():
     study = batched(500)
     dummies = pd.get_dummies(study.covariates, dtype=float)
@@ -112,6 +114,7 @@ def test_absorbing_is_fitting_a_dummy_for_each_level():
     np.testing.assert_allclose(own.total_p_value, fit.pvalues[:6], atol=0.05)
 
 
+@pytest.mark.slow
 def test_small_levels_keep_the_level_of_every_outcome():
     pairs = pd.concat(analyse(batched(500, seed=seed)).to_frame() for seed in range(10))
     is_edge = (pairs.x == "g0") & (pairs.y == "marker")
@@ -122,6 +125,7 @@ def test_small_levels_keep_the_level_of_every_outcome():
         assert np.mean(nulls.marginal_p_value < 0.05) > 0.5  # the batches do confound
 
 
+@pytest.mark.slow
 def test_an_absorbed_covariate_is_one_column():
     result = analyse(batched(500))
     covariates = result.columns().query("role == 'covariate'")
@@ -132,6 +136,7 @@ def test_an_absorbed_covariate_is_one_column():
 
 
 @pytest.mark.filterwarnings("ignore:.*[Ii]mput")
+@pytest.mark.slow
 def test_gaps_are_imputed_among_clusters_and_batches():
     study, rng = batched(106), np.random.default_rng(0)
     complete = sm.OLS(study.Y.marker, study.X.join(pd.get_dummies(study.covariates, dtype=float)))

@@ -89,6 +89,7 @@ def test_an_ordinary_outcome_may_explain_an_event_but_not_the_reverse():
     assert result.to_frame().set_index(["x", "y"]).explained_by["g0", "death"] == "marker"
 
 
+@pytest.mark.slow
 def test_gaps_in_a_mediator_and_in_the_times():
     X, Y = mixed(1)
     Y.loc[::9, "marker"], Y.loc[::11, "time"] = np.nan, np.nan
@@ -97,6 +98,7 @@ def test_gaps_in_a_mediator_and_in_the_times():
     assert np.asarray(result.rows)[0, 2] == Y.time.notna().sum()
 
 
+@pytest.mark.slow
 def test_strata_and_a_checkpoint(tmp_path):
     X, Y = mixed(2, 4000)
     groups = np.arange(4000) % 2

@@ -29,6 +29,7 @@ def test_few_outcomes_agree_with_the_oracle(kind):
 
 
 @pytest.mark.parametrize("kind", graphs.KINDS[1:])
+@pytest.mark.slow
 def test_a_shortlist_comes_close_to_every_subset(kind):
     x, y = sample(1, kind, 7)
     got, expected = np.abs(run_scsl(KEY, x, y, NO_STOP).statistics), np.abs(oracle.smallest_z(x, y))
@@ -93,6 +94,7 @@ def test_sparse_counts_that_never_coincide_are_not_an_edge():
     assert result.p_values[3, 2] > 0.05
 
 
+@pytest.mark.slow
 def test_independent_rare_columns_hold_the_level_far_into_the_tail():
     tables = (np.random.default_rng(0).random((300, 1000, 11)) < 0.02).astype(float)
     p = np.concatenate([run_scsl(KEY, t[:, 1:], t[:, :1]).p_values for t in tables])
@@ -102,6 +104,7 @@ def test_independent_rare_columns_hold_the_level_far_into_the_tail():
     assert np.mean(p < 0.05) > 0.003
 
 
+@pytest.mark.slow
 def test_weak_pairs_of_a_large_table_stay_near_their_exact_p_values():
     rng = np.random.default_rng(5)
     X, Y = rng.binomial(1, 0.3, (1000, 72)), rng.binomial(1, 0.4, (1000, 3))

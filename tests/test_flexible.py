@@ -9,7 +9,10 @@ from bench.helpers import carriers, columns
 from scsl_jax import Config, run_scsl
 from tests.cohorts import KEY, assert_holds
 
-pytestmark = pytest.mark.filterwarnings("ignore:Some numbers|One cell|Some cells")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:Some numbers|One cell|Some cells"),
+]
 
 ROWS = 2000
 CASES = columns.ORDINARY | columns.HARSH

@@ -15,6 +15,8 @@ from scsl_jax import Config, Status, run_scsl, run_stratified
 from scsl_jax._core.inference.pooling import pool_estimates, pool_scores
 from tests.cohorts import KEY, assert_holds
 
+pytestmark = pytest.mark.slow
+
 ROWS = 1000
 IMPUTE = Config(missing="impute", imputations=6)
 

@@ -12,6 +12,8 @@ from scsl_jax import Config, metrics, pieces, run_scsl
 from scsl_jax.simulate import synthetic_confounding
 from tests.cohorts import KEY, assert_holds
 
+pytestmark = pytest.mark.slow
+
 ROWS, OUTCOMES = 3000, 24
 ORDERED = Config(sets="ordered", adjust="linear")  # these data need no terms
 

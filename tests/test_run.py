@@ -157,6 +157,7 @@ def test_importing_is_light():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[] False\n"
 
 
+@pytest.mark.slow
 def test_few_rows_per_column_give_a_strong_edge_and_no_table_of_false_ones():
     rng = np.random.default_rng(0)
     x = rng.random((300, 140)) < np.linspace(0.4, 0.03, 140)

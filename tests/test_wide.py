@@ -103,6 +103,7 @@ def test_a_signal_counts_once_among_the_effective_number_of_tests():
     np.testing.assert_allclose(result.to_frame().q_value[:3], expected, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_few_signals_lack_a_cause_among_relatives_and_mixed_peoples():
     false, found = [], []
     for seed, genome in enumerate([genomes.relatives, genomes.populations] * 3):
@@ -125,6 +126,7 @@ def test_shuffled_rows_give_hardly_any_signal():
     assert sum(len(signals) > 0 for signals in runs) <= 2
 
 
+@pytest.mark.slow
 def test_gaps_cost_no_other_outcome_its_row():
     X, Y = study()
     rng = np.random.default_rng(1)
@@ -145,6 +147,7 @@ def test_pools_of_promising_columns_find_what_all_of_x_does(monkeypatch):
     }
 
 
+@pytest.mark.slow
 def test_events_and_binary_outcomes_with_clusters_and_a_covariate():
     """A hospital moves g30 and every outcome, and age moves g700 and death."""
     rng = np.random.default_rng(0)
