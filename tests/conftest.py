@@ -2,6 +2,8 @@ import gc
 import os
 import tempfile
 
+import pytest
+
 # The tables are small, so compiling is nearly all the cost of a test that runs under its own jit.
 os.environ["XLA_FLAGS"] = "--xla_backend_optimization_level=0 " + os.environ.get("XLA_FLAGS", "")
 os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"
@@ -20,3 +22,11 @@ def pytest_configure(config):
         config.add_cleanup(temporary.cleanup)
         folder = temporary.name
     os.environ["SCSL_CACHE_DIR"] = folder and os.path.abspath(folder)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def own_padded_sizes():
+    """Else a file's rounding, and what it compiles, depend on which files its worker ran before."""
+    from scsl_jax._device import padding
+
+    padding._served.clear()
