@@ -37,6 +37,12 @@ def scale(x, *, by=2):
     return {"scaled": jnp.sort(x) * (by if isinstance(by, int) else 2), "nothing": None}
 
 
+@ours
+def eigenvalues(matrix):
+    traces.append(None)
+    return jnp.linalg.eigvalsh(matrix)
+
+
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass
 class Box:
@@ -212,6 +218,11 @@ print(len(traces), xla_options._is_known.cache_info().misses > 0)
 """
     first, later = (python(code, PYTHONHASHSEED=seed).splitlines() for seed in "12")
     assert (first[1], later) == ("1 True", [first[0], "0 False"])
+
+
+def test_a_later_process_can_run_a_kept_program_that_calls_lapack():
+    code = "print(*host().call(eigenvalues, Work.CELLS, (np.diag([3.0, 2.0]),), {}), len(traces))"
+    assert [python(code) for _ in range(2)] == ["2.0 3.0 1", "2.0 3.0 0"]
 
 
 def test_the_default_device_and_a_mesh_are_honoured():

@@ -56,6 +56,8 @@ class Entry(NamedTuple):
             os.utime(self.path)  # the least recently used go first
 
         def load() -> jax.stages.Compiled:
+            if b"lapack_" in code:
+                _link_lapack()
             return serialize_executable.deserialize_and_load(
                 code, in_tree, out_tree, self.device.client, [self.device]
             )
@@ -88,6 +90,12 @@ class Entry(NamedTuple):
             os.replace(draft, self.path)
         finally:
             Path(draft).unlink(missing_ok=True)
+
+
+def _link_lapack() -> None:
+    """JAX does so only when it lowers a call to it. A loaded program that calls first crashes."""
+    traced = jax.jit(jax.lax.linalg.cholesky).trace(jax.ShapeDtypeStruct((1, 1), "float32"))
+    traced.lower(lowering_platforms=("cpu",))
 
 
 def entry(parts: tuple, device: jax.Device) -> Entry | None:
